@@ -1,0 +1,79 @@
+import { escapeRegExp } from "./text";
+
+/** A shorter secret counts only as a whole word, or it would mask nearly everything. */
+const SHORTEST_SUBSTRING = 4;
+const SHORTEST_LINE = 8;
+
+function patternOf(secrets: Iterable<string>): RegExp {
+  const alternatives = [...secrets]
+    .sort((a, b) => b.length - a.length)
+    .map((secret) =>
+      secret.length >= SHORTEST_SUBSTRING
+        ? escapeRegExp(secret)
+        : `(?<![A-Za-z0-9])${escapeRegExp(secret)}(?![A-Za-z0-9])`,
+    );
+  return new RegExp(alternatives.join("|") || "(?!)", "g");
+}
+
+/** The ways in which tools and logs print a secret. */
+function spellings(secret: string): string[] {
+  return [
+    secret,
+    secret.trim(),
+    JSON.stringify(secret).slice(1, -1),
+    secret.replaceAll("$", "$$$$"),
+    encodeURIComponent(Buffer.from(secret).toString()),
+    ...secret.split(/\r?\n/).filter((line) => line.length >= SHORTEST_LINE),
+  ].filter((spelling) => spelling !== "");
+}
+
+function withoutShellSyntax(text: string): string {
+  return text.replace(/[\s"'\\]/g, "");
+}
+
+/**
+ * Tracks secrets by value, since Compose moves them into other strings where no wrapper can follow.
+ * An operation's set decides what its state encrypts; its parent, the whole run's set, redacts messages.
+ */
+export class Secrets {
+  private readonly values = new Set<string>();
+  private exact?: RegExp;
+  private spelt?: RegExp;
+
+  constructor(private readonly parent?: Secrets) {}
+
+  add(secret: string): void {
+    if (secret === "" || this.values.has(secret)) return;
+    this.values.add(secret);
+    this.exact = this.spelt = undefined;
+    this.parent?.add(secret);
+  }
+
+  isIn(text: string): boolean {
+    this.exact ??= patternOf(this.values);
+    return text.search(this.exact) >= 0;
+  }
+
+  /** Whether a secret was split over `words`, as happens to one with a space or a quote in a command line. */
+  isSplitOver(words: readonly string[]): boolean {
+    const joined = withoutShellSyntax(words.join(""));
+    return [...this.values].some((secret) => {
+      const bare = withoutShellSyntax(secret);
+      const wasSplit = bare !== secret && !words.some((word) => word.includes(secret));
+      return wasSplit && bare.length >= SHORTEST_SUBSTRING && joined.includes(bare);
+    });
+  }
+
+  /** The run's secrets that occur in `texts`: a password as well as the URL that holds it. */
+  foundIn(texts: readonly string[]): string[] {
+    return (
+      this.parent?.foundIn(texts) ?? [...this.values].filter((secret) => texts.some((text) => text.includes(secret)))
+    );
+  }
+
+  redact(message: string): string {
+    if (this.parent) return this.parent.redact(message);
+    this.spelt ??= patternOf([...this.values].flatMap(spellings));
+    return message.replace(this.spelt, "[secret]");
+  }
+}

@@ -1,0 +1,32 @@
+import { sh, type Script } from "../host/script";
+
+export const NO_COMPOSE = 86;
+
+/** Sets `"$@"` to the command that runs Compose 2 or later, or exits with `NO_COMPOSE`. */
+export const findCompose = sh`
+  if docker compose version >/dev/null 2>&1; then set -- "$(command -v docker)" compose
+  elif docker-compose version --short 2>/dev/null | grep -qv '^1\\.'; then set -- "$(command -v docker-compose)"
+  else echo "Docker Compose 2 or later is not installed. Install Docker's Compose plugin." >&2; exit ${NO_COMPOSE}
+  fi`;
+
+/** Runs Compose on a model that Berth wrote, where nothing from the shell or a stray `.env` may count. */
+export function compose(args: readonly string[]): Script {
+  return sh`
+    ${findCompose}
+    unset COMPOSE_PROFILES COMPOSE_FILE COMPOSE_PROJECT_NAME COMPOSE_REMOVE_ORPHANS COMPOSE_ENV_FILES COMPOSE_COMPATIBILITY
+    COMPOSE_IGNORE_ORPHANS=true "$@" --ansi=never --env-file=/dev/null ${args}`;
+}
+
+/** Writes a model as a Compose file in which every value stays the text it is. */
+export function composeFileOf(document: unknown): string {
+  const json = JSON.stringify(
+    document,
+    (_, value: unknown) => (typeof value === "string" ? value.replaceAll("$", "$$$$") : value),
+    2,
+  );
+  // JSON is YAML, but for these characters, which YAML forbids or takes for line ends.
+  return json.replace(
+    /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

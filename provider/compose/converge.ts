@@ -1,0 +1,162 @@
+import { same } from "../common/json";
+import { during, type Step } from "../common/step";
+import { archiveOf, unpackInto } from "../host/archive";
+import { sequence, sh, type Script } from "../host/script";
+import { compose } from "./cli";
+import { idsOf, type Container } from "./containers";
+import { imageNames } from "./images";
+import { wavesOf } from "./model";
+import { Monitor } from "./monitor";
+import { isDown, planConvergence, type Action, type Convergence } from "./plan";
+import { revisionsOf, type Revision } from "./record";
+import { render } from "./render";
+import type { Site } from "./site";
+
+/** `docker <words> <ids>`, or nothing when there are no containers. */
+export function onContainers(words: readonly string[], containers: readonly Container[]): Script {
+  return containers.length > 0 ? sh`docker ${words} ${idsOf(containers)} >/dev/null` : sh`:`;
+}
+
+/** Takes the project from whatever runs to one revision. An upgrade and a rollback are both this. */
+export class Converger {
+  readonly monitor: Monitor;
+  private readonly plan: Convergence;
+
+  constructor(
+    private readonly site: Site,
+    private readonly revision: Revision,
+    private readonly containers: readonly Container[],
+    watchSeconds: number,
+  ) {
+    this.plan = planConvergence(revision, containers, site.record);
+    const undisturbed = this.plan.kept.filter((container) => !this.isStartedAnew(container));
+    const retired = containers.filter(({ service }) => !revision.model.services[service]);
+    this.monitor = new Monitor(
+      site,
+      revision.model,
+      watchSeconds,
+      this.plan.actions.keys(),
+      new Set(idsOf([...undisturbed, ...retired])),
+    );
+  }
+
+  private isStartedAnew(container: Container): boolean {
+    if (["paused", "restarting"].includes(container.State.Status)) return false;
+    return isDown(container, this.site.record) || this.plan.actions.get(container.service) === "restart";
+  }
+
+  /** With `pressOn`, a service that fails does not keep the later ones down; its error comes at the end. */
+  async run(pressOn: boolean, step: Step): Promise<void> {
+    await this.writeProject(step);
+    await this.makeWay(step);
+    const failures: unknown[] = [];
+    const attempt = (work: Promise<void>): Promise<unknown> =>
+      pressOn ? work.catch((error: unknown) => failures.push(error)) : work;
+    for (const wave of wavesOf(this.revision.model)) {
+      const names = wave.filter((name) => this.plan.actions.has(name));
+      if (names.length === 0) continue;
+      await attempt(this.awaitDependencies(names, step));
+      await attempt(this.start(names, step));
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  /** Cancelling takes effect between commands: Docker would go on with half a command behind the rollback's back. */
+  private async change(action: string, script: Script, step: Step): Promise<void> {
+    step.signal.throwIfAborted();
+    await this.site.host.run(action, script, { signal: step.deadline });
+  }
+
+  private async writeProject(step: Step): Promise<void> {
+    const { host, layout, record } = this.site;
+    const images = await imageNames(host, this.revision, step);
+    const { composeFile, secretVariables, secretFiles } = render(this.revision.model, images, layout, record.salt);
+    const contents = { ...secretFiles, "compose.yaml": composeFile, "secrets.sh": secretVariables };
+    const script = sh`
+      umask 077; cd ${layout.directory}; rm -rf incoming; mkdir incoming
+      ${unpackInto("incoming")}
+      mv -f incoming/compose.yaml incoming/secrets.sh .
+      for name in $(ls incoming); do
+        mkdir -p secrets; chmod 644 "incoming/$name"
+        [ -f "secrets/$name" ] || mv "incoming/$name" secrets/
+      done
+      rm -rf incoming`;
+    await host.run("write the project", script, { signal: step.deadline, input: archiveOf(contents) });
+  }
+
+  /** Docker cannot alter a network, so one whose definition changed is taken down for Compose to make again. */
+  private networkResets(): Script[] {
+    const others = revisionsOf(this.site.record).flatMap(({ model }) => Object.values(model.networks));
+    return Object.values(this.revision.model.networks).flatMap((network) => {
+      const { name } = network;
+      const attached = this.containers.filter((container) => name in (container.NetworkSettings.Networks ?? {}));
+      const differs = others.some((other) => other.name === name && !other.external && !same(other, network));
+      if (network.external || !differs || attached.some((container) => this.plan.kept.includes(container))) return [];
+      const staying = attached.filter((container) => !this.plan.remove.includes(container));
+      return [
+        onContainers(["stop"], staying),
+        ...staying.map(({ Id }) => sh`docker network disconnect --force -- ${name} ${Id}`),
+        sh`if docker network inspect -- ${name} >/dev/null 2>&1; then docker network rm -- ${name} >/dev/null; fi`,
+      ];
+    });
+  }
+
+  private async makeWay(step: Step): Promise<void> {
+    const { stop, remove } = this.plan;
+    const paused = this.containers.filter(({ State }) => State.Status === "paused");
+    const resets = this.networkResets();
+    if (paused.length + stop.length + remove.length + resets.length === 0) return;
+    const script = sequence([
+      onContainers(["unpause"], paused),
+      onContainers(["stop"], [...new Set([...stop, ...remove])]),
+      onContainers(["rm", "--force"], remove),
+      ...resets,
+    ]);
+    await during(step.report, "stopping what makes way", () => this.change("stop containers", script, step));
+  }
+
+  private async awaitDependencies(names: readonly string[], step: Step): Promise<void> {
+    const awaited = names
+      .flatMap((name) => Object.entries(this.revision.model.services[name]?.depends_on ?? {}))
+      .filter(([, { condition }]) => condition !== "service_started");
+    if (awaited.length > 0)
+      await this.monitor.waitFor(
+        awaited.map(([name]) => name),
+        step,
+      );
+  }
+
+  private async start(names: readonly string[], step: Step): Promise<void> {
+    const { layout } = this.site;
+    const having = (...actions: Action[]): string[] =>
+      names.filter((name) => actions.some((action) => this.plan.actions.get(name) === action));
+    const keptOf = (services: string[]): Container[] =>
+      this.plan.kept.filter((each) => services.includes(each.service) && this.isStartedAnew(each));
+    const up = (flag: string, services: string[]): Script =>
+      services.length > 0
+        ? compose([
+            "--progress=quiet",
+            "--file=compose.yaml",
+            "up",
+            "--detach",
+            "--no-deps",
+            "--no-build",
+            flag,
+            "--",
+            ...services,
+          ])
+        : sh`:`;
+    const script = sequence([
+      sh`cd ${layout.directory}; . ./secrets.sh`,
+      up("--force-recreate", having("create", "recreate")),
+      up("--no-recreate", having("scale")),
+      onContainers(["start"], keptOf(having("start"))),
+      onContainers(["restart"], keptOf(having("restart"))),
+    ]);
+    step.signal.throwIfAborted();
+    this.monitor.reached(names);
+    await during(step.report, `${names.join(", ")}: starting`, () =>
+      this.change(`start ${names.join(", ")}`, script, step),
+    );
+  }
+}

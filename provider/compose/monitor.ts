@@ -1,0 +1,129 @@
+import { poll, withStatus, type Step } from "../common/step";
+import { section } from "../common/text";
+import { sequence, sh } from "../host/script";
+import { labelOf, type Container } from "./containers";
+import { judge, type Verdict } from "./health";
+import { replicasOf, type Model } from "./model";
+import type { Site } from "./site";
+
+const LOG_LINES = 20;
+const MOST_DIAGNOSED = 5;
+const MOST_SHOWN = 4;
+
+interface Finding extends Verdict {
+  readonly service: string;
+  readonly label: string;
+  readonly container?: Container;
+}
+
+function summary(findings: readonly Finding[], separator: string): string {
+  const more = findings.length > MOST_SHOWN ? [`${findings.length - MOST_SHOWN} more`] : [];
+  return [...findings.slice(0, MOST_SHOWN).map(({ label, reason }) => `${label}${separator}${reason}`), ...more].join(
+    "; ",
+  );
+}
+
+/** Follows the containers of one upgrade or rollback until they are healthy. */
+export class Monitor {
+  /** The last look at the project. */
+  containers: Container[] = [];
+  private readonly firstSeen = new Map<string, number>();
+  /** Those that this release has not reached yet, and so must not judge. */
+  private readonly unreached: Set<string>;
+  private suspects = new Set<string>();
+
+  constructor(
+    private readonly site: Site,
+    private readonly model: Model,
+    private readonly watchSeconds: number,
+    changing: Iterable<string>,
+    /** The ids of the containers that the release does not start. */
+    private readonly undisturbed: ReadonlySet<string>,
+  ) {
+    this.unreached = new Set(changing);
+  }
+
+  /** Notes that the release has acted on these services. */
+  reached(services: readonly string[]): void {
+    for (const name of services) this.unreached.delete(name);
+  }
+
+  private isTouched(container: Container): boolean {
+    return !this.undisturbed.has(container.Id) && !this.unreached.has(container.service);
+  }
+
+  private async look(step: Step): Promise<Finding[]> {
+    const askedAt = performance.now();
+    this.containers = await this.site.containers(step);
+    return Object.entries(this.model.services).flatMap(([name, service]): Finding[] => {
+      if (this.unreached.has(name)) return [];
+      const own = this.containers.filter((container) => container.service === name);
+      if (own.length < replicasOf(service))
+        return [{ service: name, label: name, state: "failed", reason: "has lost a container" }];
+      return own.map((container) => {
+        if (!this.firstSeen.has(container.Id)) this.firstSeen.set(container.Id, performance.now());
+        const isWatched = Math.max(askedAt - (this.firstSeen.get(container.Id) ?? 0), 0) >= this.watchSeconds * 1000;
+        const expectation = {
+          service,
+          isJob: this.model.jobs.includes(name),
+          isTouched: this.isTouched(container),
+          isWatched,
+        };
+        return { service: name, label: labelOf(container), container, ...judge(container, expectation) };
+      });
+    });
+  }
+
+  private blame(findings: readonly Finding[]): void {
+    this.suspects = new Set(findings.flatMap(({ container }) => container?.Id ?? []));
+  }
+
+  /** Throws if any container has failed. */
+  async check(step: Step): Promise<Finding[]> {
+    const findings = await this.look(step);
+    const failures = findings.filter(({ state }) => state === "failed");
+    this.blame(failures);
+    if (failures.length > 0) throw new Error(summary(failures, " "));
+    return findings;
+  }
+
+  /** Waits until these services, by default all, are ready. Any service's failure ends the wait at once. */
+  waitFor(services: readonly string[] | undefined, step: Step): Promise<void> {
+    return withStatus(step.report, (show) =>
+      poll(step, async () => {
+        const findings = await this.check(step);
+        const awaited = findings.filter(
+          ({ state, service }) => state === "waiting" && (services?.includes(service) ?? true),
+        );
+        this.blame(awaited);
+        if (awaited.length === 0) return undefined;
+        show(summary(awaited, ": "));
+        return summary(awaited, ": ");
+      }),
+    );
+  }
+
+  /** Shows the containers that failed or were awaited; after a failed check, those that the release started. */
+  async diagnose(step: Step): Promise<string> {
+    const all = await this.site.containers(step);
+    const suspects = all.filter((container) =>
+      this.suspects.size > 0 ? this.suspects.has(container.Id) : this.isTouched(container),
+    );
+    const shown = suspects.slice(0, MOST_DIAGNOSED);
+    const script = sequence(
+      shown.map(({ Id }) => sh`docker logs --tail ${LOG_LINES} ${Id} 2>&1 | tr -d '\\0'; printf '\\0'`),
+    );
+    const logs = (await this.site.host.run("read the logs", script, step)).split("\0");
+    return shown
+      .map((container, index) => {
+        const probe = container.State.Health?.Log?.at(-1);
+        const health =
+          probe && probe.ExitCode !== 0 ? `${probe.Output.trimEnd()}\n(exit code ${probe.ExitCode})`.trimStart() : "";
+        const label = labelOf(container);
+        return (
+          section(`Last log lines of ${label}:`, logs[index] ?? "") + section(`Last health output of ${label}:`, health)
+        );
+      })
+      .join("");
+  }
+}

@@ -1,0 +1,54 @@
+import { DIRECTORY_LABEL, type Container } from "./containers";
+import { revisionsOf } from "./record";
+import type { Site } from "./site";
+
+/** The Pulumi resource that acts on a stack. */
+export interface Claimant {
+  readonly urn: string;
+  readonly id: string;
+}
+
+/** By id, since an alias changes the URN, and a replacement on the same machine shares it. */
+export function isOwnedBy({ record }: Site, { urn, id }: Claimant): boolean {
+  return record.instance === undefined ? record.owner === urn : record.instance === id;
+}
+
+function inSameStack(a: string, b: string): boolean {
+  return a.split("::", 2).join() === b.split("::", 2).join();
+}
+
+/** Another user or `directory` would look for the record, and the data, in another folder. */
+export function assertRecordedHere({ host, layout, projectName }: Site, containers: readonly Container[]): void {
+  const elsewhere = containers
+    .map(({ Config }) => Config.Labels?.[DIRECTORY_LABEL])
+    .find((label) => label && label !== layout.directory);
+  if (elsewhere === undefined) return;
+  throw new Error(
+    `directory: project ${projectName} on ${host.name} keeps its record and data in ${elsewhere}, not in ${layout.directory}. ` +
+      `Set directory to "${elsewhere}", or choose another projectName.`,
+  );
+}
+
+/** Throws unless the claimant may change the project. */
+export function assertClaim(site: Site, containers: readonly Container[], claimant: Claimant, adopt: boolean): void {
+  const { host, projectName, record } = site;
+  const project = `project ${projectName} on ${host.name}`;
+  assertRecordedHere(site, containers);
+  const other = revisionsOf(record).find(({ model }) => model.projectName !== projectName);
+  if (other)
+    throw new Error(
+      `directory: ${site.layout.directory} on ${host.name} holds project ${other.model.projectName}. Give each stack a folder of its own.`,
+    );
+  if (!site.isRecorded && containers.length > 0 && !adopt) {
+    throw new Error(
+      `projectName: ${project} already has containers that Berth did not deploy. Set adopt: true to take them over, or choose another name.`,
+    );
+  }
+  if (record.owner === claimant.urn || isOwnedBy(site, claimant)) return;
+  const isSibling = inSameStack(record.owner, claimant.urn);
+  if (isSibling && adopt) return;
+  const remedy = isSibling
+    ? "If that is this resource under an earlier name, add an alias, or set adopt: true."
+    : "Choose another name.";
+  throw new Error(`projectName: ${project} belongs to ${record.owner}. ${remedy}`);
+}

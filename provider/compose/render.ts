@@ -1,0 +1,81 @@
+// Writes a revision as the files from which Compose runs it on the host.
+import { digestOf, mapStrings, mapValues, omit, type Properties } from "../common/json";
+import { sequence, sh } from "../host/script";
+import { composeFileOf } from "./cli";
+import { DIRECTORY_LABEL } from "./containers";
+import type { Layout } from "./layout";
+import { FILES_MARK, HOME_MARK, type FileSource, type Model, type Service } from "./model";
+
+/** Linux takes 128 kB in one environment variable. */
+const LARGEST_INJECTED_BYTES = 64 << 10;
+
+export interface Rendered {
+  readonly composeFile: string;
+  /** A script that exports the secrets which Compose copies into containers. */
+  readonly secretVariables: string;
+  /** Secrets to mount, by their name in the stack's `secrets` folder. */
+  readonly secretFiles: Record<string, Buffer>;
+}
+
+export function bytesOf({ content, contentBase64 }: FileSource): Buffer | undefined {
+  if (contentBase64 !== undefined) return Buffer.from(contentBase64, "base64");
+  return content === undefined ? undefined : Buffer.from(content);
+}
+
+/** Fills in the paths that only the host knows. */
+export function onHost(service: Service, layout: Layout): Service {
+  const volumes = service.volumes?.map((mount) =>
+    mount.type === "bind" ? { ...mount, source: layout.hostPath(mount.source ?? "") } : mount,
+  );
+  return mapStrings({ ...service, volumes }, (text) =>
+    text.replaceAll(HOME_MARK, () => layout.home).replaceAll(FILES_MARK, () => layout.filesDirectory),
+  );
+}
+
+/**
+ * A secret stays in a 0600 file, and Compose copies it into each container, where any user can read it.
+ * Where Compose cannot do that, a readable file is mounted from a folder that only its owner can enter.
+ */
+export function render(model: Model, images: Record<string, string>, layout: Layout, salt: string): Rendered {
+  const variables: Record<string, string> = {};
+  const secretFiles: Record<string, Buffer> = {};
+  const hostFile = (source: FileSource): FileSource =>
+    source.file ? { ...source, file: layout.hostPath(source.file) } : source;
+
+  const secret = (source: FileSource, name: string): Properties => {
+    const bytes = bytesOf(source);
+    if (!bytes) return hostFile(source);
+    const hasReadOnlyUser = Object.values(model.services).some(
+      (user) => user.read_only && user.secrets?.some((grant) => grant.source === name),
+    );
+    if (source.content && bytes.length <= LARGEST_INJECTED_BYTES && !hasReadOnlyUser) {
+      const environment = `BERTH_SECRET_${Object.keys(variables).length}`;
+      variables[environment] = source.content;
+      return { environment };
+    }
+    const file = digestOf([salt, source]);
+    secretFiles[file] = bytes;
+    return { file: `${layout.path("secrets")}/${file}` };
+  };
+
+  const composeFile = composeFileOf({
+    name: model.projectName,
+    services: mapValues(model.services, (service, name) => ({
+      ...omit(onHost(service, layout), ["build", "pull_refresh_after"]),
+      image: images[name],
+      pull_policy: "never",
+      labels: { ...onHost(service, layout).labels, [DIRECTORY_LABEL]: layout.directory },
+    })),
+    networks: model.networks,
+    volumes: mapValues(model.volumes, (volume) => ({
+      ...volume,
+      driver_opts:
+        volume.driver_opts &&
+        mapValues(volume.driver_opts, (value, key) => (key === "device" ? layout.hostPath(value) : value)),
+    })),
+    secrets: mapValues(model.secrets, secret),
+    configs: mapValues(model.configs, hostFile),
+  });
+  const exports = Object.entries(variables).map(([name, value]) => sh`export ${`${name}=${value}`}`);
+  return { composeFile, secretVariables: `${sequence(exports).source}\n`, secretFiles };
+}

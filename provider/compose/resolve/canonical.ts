@@ -1,0 +1,109 @@
+// Compose's versions print one project in different ways. This file picks one way, which they all accept.
+import {
+  asList,
+  asProperties,
+  filterValues,
+  isProperties,
+  mapValues,
+  omit,
+  valueAt,
+  type Properties,
+} from "../../common/json";
+import type { FileSource, Grant, Model, Mount, Service, Shared } from "../model";
+
+export type Project = Omit<Model, "mounts" | "dataPaths" | "jobs">;
+
+/**
+ * `bind: {}` means "do not create the path" from older versions and the opposite from newer ones.
+ * How this service, added to every project, comes back tells which it is.
+ */
+export const PROBE_NAME = "berth-probe";
+export const PROBE_SERVICE = { image: "probe", network_mode: "none", volumes: ["/probe:/probe"] };
+
+/** Drops nulls, and objects with nothing in them. */
+function pruned(value: Properties): Properties {
+  const prune = (item: unknown): unknown =>
+    Array.isArray(item) ? item.map(prune) : isProperties(item) ? pruned(item) : item;
+  return filterValues(
+    mapValues(value, prune),
+    (item) => item !== null && item !== undefined && !(isProperties(item) && Object.keys(item).length === 0),
+  );
+}
+
+function canonicalMount(mount: Mount, createsByDefault: boolean): Mount {
+  if (mount.bind === undefined) return mount;
+  const creates = mount.bind.create_host_path ?? createsByDefault;
+  const options = omit(mount.bind, ["create_host_path"]);
+  return {
+    ...mount,
+    bind: creates || Object.keys(options).length > 0 ? { ...options, create_host_path: creates } : undefined,
+  };
+}
+
+function canonicalGrant(grant: Grant, defaultFolder: string): Grant {
+  const mode = typeof grant.mode === "string" ? parseInt(grant.mode.replace("o", ""), 8) : grant.mode;
+  return { ...grant, mode, target: grant.target === defaultFolder + grant.source ? undefined : grant.target };
+}
+
+function canonicalDevice(device: unknown): string {
+  const { source, target, permissions } = asProperties(device);
+  const parts = typeof device === "string" ? device.split(":") : [source, target, permissions].map(String);
+  const [from = "", to = from, access = "rwm"] = parts;
+  return parts.length === 2 && /^[rwm]+$/.test(to) ? `${from}:${from}:${to}` : `${from}:${to}:${access}`;
+}
+
+function canonicalDeploy(deploy: Properties): Properties {
+  const resources = mapValues(asProperties(deploy.resources), (value) => {
+    const amounts = asProperties(value);
+    return amounts.cpus === undefined ? amounts : { ...amounts, cpus: String(Number(amounts.cpus)) };
+  });
+  return { ...omit(deploy, ["replicas"]), resources };
+}
+
+function canonicalService(service: Service, names: readonly string[], createsByDefault: boolean): Service {
+  const deploy = asProperties(service.deploy);
+  const scale = service.scale ?? deploy.replicas;
+  const dependencies = filterValues(service.depends_on ?? {}, (_, name) => names.includes(name));
+  const canonical = pruned({
+    ...omit(service, ["profiles", "develop", "env_file", "label_file", "extends"]),
+    scale: scale === 1 ? undefined : scale,
+    deploy: canonicalDeploy(deploy),
+    depends_on: mapValues(dependencies, ({ condition, restart }) => ({ condition, restart: restart || undefined })),
+    ports: service.ports?.map((port) => omit({ ...port }, ["mode"])),
+    volumes: service.volumes?.map((mount) => canonicalMount(mount, createsByDefault)),
+    secrets: service.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
+    configs: service.configs?.map((grant) => canonicalGrant(grant, "/")),
+    devices: service.devices && asList(service.devices).map(canonicalDevice),
+    extra_hosts: service.extra_hosts && asList(service.extra_hosts).map(String).sort(),
+  });
+  const networks = service.networks && mapValues(service.networks, (settings) => pruned(asProperties(settings)));
+  return { ...canonical, ...(networks && { networks }) } as Service;
+}
+
+/** Joins what `docker compose config` printed for each selection of services, and keeps only what they use. */
+export function canonicalProject(documents: readonly Properties[]): Project {
+  const joined = (key: string): Properties =>
+    Object.fromEntries(documents.flatMap((each) => Object.entries(asProperties(each[key]))));
+  const createsByDefault = valueAt(joined("services"), [PROBE_NAME, "volumes", 0, "bind", "create_host_path"]) !== true;
+  const printed = omit(joined("services"), [PROBE_NAME]) as Record<string, Service>;
+  const services = mapValues(printed, (service) => canonicalService(service, Object.keys(printed), createsByDefault));
+  const used = (key: string, namesOf: (service: Service) => (string | undefined)[]): Record<string, Properties> => {
+    const names = new Set(Object.values(services).flatMap(namesOf));
+    return mapValues(
+      filterValues(joined(key), (_, name) => names.has(name)),
+      (value) => pruned(asProperties(value)),
+    );
+  };
+  const sources = (grants: readonly { source?: string }[] = []): (string | undefined)[] =>
+    grants.map(({ source }) => source);
+  const unnamed = (files: Record<string, Properties>): Record<string, FileSource> =>
+    mapValues(files, (file) => omit(file, ["name"]));
+  return {
+    projectName: String(documents[0]?.name),
+    services,
+    networks: used("networks", (service) => Object.keys(service.networks ?? {})) as Record<string, Shared>,
+    volumes: used("volumes", (service) => sources(service.volumes)) as Record<string, Shared>,
+    secrets: unnamed(used("secrets", (service) => [...sources(service.secrets), ...sources(service.build?.secrets)])),
+    configs: unnamed(used("configs", (service) => sources(service.configs))),
+  };
+}

@@ -1,0 +1,98 @@
+import { posix } from "node:path";
+import { gatherFaults, InputError } from "../../common/errors";
+import { digestOf, mapValues } from "../../common/json";
+import type { Secrets } from "../../common/secrets";
+import type { Step } from "../../common/step";
+import type { Host } from "../../host/host";
+import type { Tree } from "../../host/tree";
+import type { Model, Service } from "../model";
+import type { ComposeArguments } from "../schema";
+import { inlineContents } from "./contents";
+import { nameBuiltImages, replaceImages, type BuildSources } from "./images";
+import { loadProject } from "./load";
+import { scanMounts } from "./mounts";
+import { relativeTo } from "./paths";
+import { ComposeReader } from "./reader";
+
+export type { BuildSources };
+
+/** What a plan read from disk. The deployment sends exactly this. */
+export interface LocalFiles {
+  readonly directory: string;
+  readonly mounts: Record<string, Tree>;
+  readonly builds: Record<string, BuildSources>;
+}
+
+export interface Surroundings {
+  readonly pulumiDirectory: string;
+  readonly local: Host;
+  /** Asked for only when this machine has no Compose. */
+  readonly host: () => Host;
+  /** For a project that neither the program nor its files name. */
+  readonly defaultName: string;
+  readonly secrets: Secrets;
+}
+
+/** A name that had to be altered gets a suffix, so that `My.App` and `my-app` stay two projects. */
+export function deriveProjectName(parts: readonly string[]): string {
+  const written = parts.join("-");
+  const legal = written
+    .toLowerCase()
+    .replace(/[^a-z0-9_-]+/g, "-")
+    .replace(/^[_-]+/, "")
+    .slice(0, 80);
+  return legal === written ? legal : `${legal || "project"}-${digestOf(parts).slice(0, 6)}`;
+}
+
+function refuseNonContainers(name: string, service: Service): void {
+  const key = ["provider", "models"].find((candidate) => candidate in service);
+  if (key)
+    throw InputError.at(
+      ["services", name, key],
+      "is not a container, so Berth cannot verify it or roll it back. Run it apart.",
+    );
+}
+
+function jobsOf(services: Record<string, Service>, declared: readonly string[]): string[] {
+  const awaited = Object.values(services)
+    .flatMap((service) => Object.entries(service.depends_on ?? {}))
+    .filter(([, { condition }]) => condition === "service_completed_successfully");
+  return [...new Set([...declared, ...awaited.map(([name]) => name)])].filter((name) => name in services).sort();
+}
+
+/** Turns a program's arguments, and the files they name, into the model that is planned and deployed. */
+export async function resolveModel(
+  args: ComposeArguments,
+  { pulumiDirectory, local, host, defaultName, secrets }: Surroundings,
+  step: Step,
+): Promise<{ model: Model; files: LocalFiles }> {
+  const reader = new ComposeReader(local, host, pulumiDirectory, args.env, step);
+  const { project, directory, fromVariables } = await loadProject(
+    args,
+    reader,
+    pulumiDirectory,
+    defaultName,
+    step.report,
+  );
+  const dataPaths = args.dataPaths.map((path) => relativeTo(directory, posix.resolve(directory, path)));
+  let mounts: LocalFiles["mounts"] = {};
+  let builds: LocalFiles["builds"] = {};
+  await gatherFaults([
+    ...Object.entries(project.services).map(
+      ([name, service]) =>
+        () =>
+          refuseNonContainers(name, service),
+    ),
+    () => replaceImages(project.services, args),
+    async () => (builds = await nameBuiltImages(project.services, project.projectName, directory)),
+    async () => (mounts = await scanMounts(project, directory, dataPaths, step.report)),
+    () => inlineContents(project, directory, fromVariables, secrets),
+  ]);
+  const model = {
+    ...project,
+    mounts: mapValues(mounts, (tree) => tree.digest),
+    dataPaths,
+    jobs: jobsOf(project.services, args.jobs),
+  };
+  return { model, files: { directory, mounts, builds } };
+}

@@ -1,0 +1,121 @@
+// Has Compose merge, interpolate and normalise the user's files and the inline model.
+import { statSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { InputError, type Fault } from "../../common/errors";
+import { filterValues, mapValues } from "../../common/json";
+import type { Reporter } from "../../common/step";
+import { suggest } from "../../common/suggest";
+import { hasUnknown } from "../../common/unknown";
+import { composeFileOf } from "../cli";
+import type { ComposeArguments } from "../schema";
+import { canonicalProject, PROBE_NAME, PROBE_SERVICE, type Project } from "./canonical";
+import { withPortablePaths } from "./paths";
+import type { ComposeReader } from "./reader";
+import { Sources } from "./sources";
+
+export interface Loaded {
+  readonly project: Project;
+  /** Where the project's relative paths start. */
+  readonly directory: string;
+  readonly fromVariables: ReadonlyMap<string, string>;
+}
+
+async function mainFiles(args: ComposeArguments, sources: Sources, pulumiDirectory: string): Promise<string[]> {
+  const named = args.files ?? (args.services ? [] : await sources.defaultFiles(args.env));
+  const faults = named.flatMap((file, index): Fault[] =>
+    statSync(resolve(pulumiDirectory, file), { throwIfNoEntry: false })?.isFile()
+      ? []
+      : [
+          {
+            path: ["files", index],
+            reason: `${file} does not exist, or is not a file. Paths start at the folder of Pulumi.yaml.`,
+          },
+        ],
+  );
+  if (faults.length > 0) throw new InputError(faults);
+  return named.map((file) => resolve(pulumiDirectory, file));
+}
+
+/** Compose has no `content` for a secret, so a stand-in file holds its place while Compose reads. */
+function inlineModel({ services, volumes, networks, secrets, configs }: ComposeArguments): string {
+  const standIns =
+    secrets && mapValues(secrets, (secret) => (secret.content === undefined ? secret : { file: "/dev/null" }));
+  return composeFileOf({ services: services ?? {}, volumes, networks, configs, secrets: standIns });
+}
+
+function unknownServices(args: ComposeArguments, known: readonly string[]): Fault[] {
+  const named = [
+    ...(["images", "tags"] as const).flatMap((key) =>
+      Object.keys(args[key]).map((name) => ({ path: [key, name], name })),
+    ),
+    ...(["startServices", "jobs"] as const).flatMap((key) =>
+      args[key].map((name, index) => ({ path: [key, index], name })),
+    ),
+  ];
+  return named
+    .filter(({ name }) => !known.includes(name) && !hasUnknown(name))
+    .map(({ path, name }) => ({ path, reason: `the project has no service "${name}". ${suggest(name, known)}` }));
+}
+
+function warn(args: ComposeArguments, sources: Sources, warnings: readonly string[], report: Reporter): void {
+  const unset = new Set(warnings.flatMap((line) => /The \\?"(\w+)\\?" variable is not set/.exec(line)?.[1] ?? []));
+  if (unset.size > 0) {
+    report.warn(
+      `Not set, so taken as empty: ${[...unset].sort().join(", ")}. Set variables in env or .env; the shell's are not read. ` +
+        "For a plain $, write $$ in YAML, or put the value in single quotes in an env file.",
+    );
+  }
+  const profiles = [...sources.profiles];
+  if (profiles.some((profile) => profile.includes("$"))) return;
+  for (const profile of args.profiles ?? []) {
+    if (!profiles.includes(profile))
+      report.warn(`profiles: no service has the profile "${profile}". ${suggest(profile, profiles)}`);
+  }
+}
+
+export async function loadProject(
+  args: ComposeArguments,
+  reader: ComposeReader,
+  pulumiDirectory: string,
+  defaultName: string,
+  report: Reporter,
+): Promise<Loaded> {
+  const sources = new Sources(reader, pulumiDirectory);
+  const files = await mainFiles(args, sources, pulumiDirectory);
+  const directory = files[0] === undefined ? pulumiDirectory : dirname(files[0]);
+  const generate = (name: string, content: string): string => {
+    sources.mirror.set(join(directory, name), content);
+    return join(directory, name);
+  };
+  const inline = generate("(inline model)", inlineModel(args));
+  await sources.collect([...files, inline], directory);
+
+  // First, so that a name in the user's files wins; last, so that a service needs no image of its own.
+  const first = generate("(defaults)", composeFileOf({ name: defaultName, services: { [PROBE_NAME]: PROBE_SERVICE } }));
+  const images = filterValues(args.images, (_, name) => sources.mainServices.has(name));
+  const last = generate("(images)", composeFileOf({ services: mapValues(images, (image) => ({ image })) }));
+  const config = [
+    `--project-directory=${reader.relative(directory)}`,
+    ...(args.projectName === undefined ? [] : [`--project-name=${args.projectName}`]),
+    ...[first, ...files, inline, last].map((file) => `--file=${reader.relative(file)}`),
+    // An empty list must still override COMPOSE_PROFILES in `.env`.
+    ...(args.profiles ? [PROBE_NAME, ...args.profiles] : []).map((profile) => `--profile=${profile}`),
+    "config",
+    "--format=json",
+  ];
+  const started = args.startServices.filter((name) => sources.services.has(name));
+  const runs = started.length > 0 ? [config, [...config, "--", ...started]] : [config];
+  const { documents, warnings } = await reader.read(sources.mirror, runs);
+  const project = withPortablePaths(canonicalProject(documents), directory, pulumiDirectory);
+
+  const known = [...new Set([...sources.services, ...Object.keys(project.services)])];
+  if (known.length === 0)
+    throw InputError.at(["services"], "the project has no services. Add one, or remove the resource.");
+  const faults = unknownServices(args, known);
+  if (faults.length > 0) throw new InputError(faults);
+  warn(args, sources, warnings, report);
+  for (const [name, { content }] of Object.entries(args.secrets ?? {})) {
+    if (content !== undefined && name in project.secrets) project.secrets[name] = { content };
+  }
+  return { project, directory, fromVariables: sources.fromVariables };
+}

@@ -1,0 +1,107 @@
+import { posix } from "node:path";
+import { InputError } from "../../common/errors";
+import { asProperties, mapValues, valueAt, type Properties } from "../../common/json";
+import type { Step } from "../../common/step";
+import { lines } from "../../common/text";
+import { archiveOf, unpackInto } from "../../host/archive";
+import type { Host } from "../../host/host";
+import { sequence, sh, withScratch } from "../../host/script";
+import { findCompose, NO_COMPOSE } from "../cli";
+
+/** In what Compose printed, stands before each path that was written as a relative one. */
+export const LOCAL = "\0local";
+export const HOME = "/berth-home-on-the-host";
+const PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+const REFUSED = 87;
+
+/** Files by their absolute path on the deploying machine. */
+export type Mirror = ReadonlyMap<string, string>;
+
+export interface Reading {
+  readonly documents: Properties[];
+  readonly warnings: string[];
+}
+
+/** Compose prints `$` as `$$`, so that its output can be read again. */
+function parseOutput(json: string, mirrorRoot: string): Properties {
+  const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
+  return asProperties(JSON.parse(json.replaceAll("$$", "$").replaceAll(escaped(mirrorRoot), escaped(LOCAL))));
+}
+
+/**
+ * Has Compose read copies of the user's files in a scratch folder, here if Compose is installed and else on
+ * the host. The copies are clean UTF-8, and Compose sees no variable but the stack's own.
+ */
+export class ComposeReader {
+  private host: Host;
+
+  constructor(
+    local: Host,
+    private readonly fallback: () => Host,
+    private readonly projectDirectory: string,
+    private readonly env: Record<string, string>,
+    private readonly step: Step,
+  ) {
+    this.host = local;
+  }
+
+  /** Runs one `config` for each list of arguments. Paths in them are relative to the Pulumi project. */
+  async read(mirror: Mirror, runs: readonly (readonly string[])[]): Promise<Reading> {
+    const variables = Object.entries(this.env).map(([name, value]) => sh`export ${`${name}=${value}`}`);
+    const contents = {
+      ...Object.fromEntries([...mirror].map(([path, content]) => [posix.join("mirror", path), content])),
+      "with-env": sequence([...variables, sh`exec "$@"`]).source,
+    };
+    const configs = runs.map(
+      (args) => sh`
+        printf '\\0'
+        env -i PATH=${PATH} HOME=${HOME} DOCKER_CONFIG="\${DOCKER_CONFIG:-$HOME/.docker}" \\
+          sh "$scratch/with-env" "$@" --ansi=never ${args} || exit ${REFUSED}`,
+    );
+    const script = sh`
+      ${findCompose}
+      ${withScratch}
+      ${unpackInto(sh`"$scratch"`)}
+      mkdir -p "$scratch/mirror"${this.projectDirectory} && cd "$scratch/mirror"${this.projectDirectory}
+      printf %s "$scratch/mirror"
+      ${sequence(configs)}`;
+    const { code, stdout, stderr } = await this.host.attempt(script, {
+      signal: this.step.signal,
+      input: archiveOf(contents),
+    });
+    if (code === NO_COMPOSE && this.host.isLocal && !this.fallback().isLocal) {
+      this.host = this.fallback();
+      return this.read(mirror, runs);
+    }
+    if (code === NO_COMPOSE) throw InputError.at(["host"], `on ${this.host.name}, ${stderr.trim()}`);
+    if (code !== 0 && code !== REFUSED)
+      throw new Error(`Cannot read the Compose files on ${this.host.name}: ${stderr.trim()}`);
+    const [mirrorRoot = "", ...outputs] = stdout.split("\0");
+    const said = lines(stderr.replaceAll(`${mirrorRoot}${this.projectDirectory}/`, "").replaceAll(mirrorRoot, ""));
+    const warnings = said.filter((line) => /level=warning|^WARN/.test(line));
+    if (code === REFUSED) {
+      const reason = said.filter((line) => !warnings.includes(line)).join("\n");
+      throw InputError.at([], `Compose refuses the project: ${reason}`);
+    }
+    return { documents: outputs.map((json) => parseOutput(json, mirrorRoot)), warnings };
+  }
+
+  /** Fills in the variables of `texts` as Compose would, given these env files, the last one winning. */
+  async interpolate(texts: readonly string[], mirror: Mirror, envFiles: readonly string[]): Promise<string[]> {
+    if (!texts.some((text) => text.includes("$"))) return [...texts];
+    const probe = { name: "probe", services: { probe: { image: "probe", environment: { ...texts } } } };
+    const present = envFiles.filter((file) => mirror.has(file));
+    const files = new Map(present.map((file) => [file, mirror.get(file) ?? ""]));
+    files.set(posix.join(this.projectDirectory, ".berth-probe/compose.json"), JSON.stringify(probe));
+    const envOptions = present.map((file) => `--env-file=${this.relative(file)}`);
+    const { documents } = await this.read(files, [
+      [...envOptions, "--file=.berth-probe/compose.json", "config", "--format=json"],
+    ]);
+    const values = mapValues(asProperties(valueAt(documents, [0, "services", "probe", "environment"])), String);
+    return texts.map((_, index) => values[index] ?? "");
+  }
+
+  relative(path: string): string {
+    return `./${posix.relative(this.projectDirectory, path)}`;
+  }
+}

@@ -1,0 +1,158 @@
+// Finds the files that Compose must see to read a project. What they mean is left to Compose.
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { dirname, isAbsolute, join, relative, resolve } from "node:path";
+import { parseAllDocuments } from "yaml";
+import { InputError, messageOf } from "../../common/errors";
+import { asList, asProperties, type Properties } from "../../common/json";
+import { decodeText } from "../../common/text";
+import { LOCAL, type ComposeReader } from "./reader";
+
+const DEFAULT_FILES = ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
+const OVERRIDE_FILES = [
+  "compose.override.yml",
+  "compose.override.yaml",
+  "docker-compose.override.yml",
+  "docker-compose.override.yaml",
+];
+const LARGEST_FILE_BYTES = 16 << 20;
+const MOST_ALIASES = 100_000;
+
+/** Where a file's relative paths start, and which env files fill its variables. */
+interface Scope {
+  readonly directory: string;
+  readonly envFiles: readonly string[];
+  readonly role: "main" | "included" | "extended";
+}
+
+function strings(value: unknown): string[] {
+  return asList(value).filter((item) => typeof item === "string");
+}
+
+function documentsOf(content: string): Properties[] {
+  // Syntax errors are Compose's to report.
+  return parseAllDocuments(content, { merge: true, uniqueKeys: false, logLevel: "silent" }).map((document) => {
+    try {
+      return asProperties(document.toJS({ maxAliasCount: MOST_ALIASES }));
+    } catch {
+      return {};
+    }
+  });
+}
+
+export class Sources {
+  readonly mirror = new Map<string, string>();
+  /** Every service of the project, whatever its profile, and those that the main files name. */
+  readonly services = new Set<string>();
+  readonly mainServices = new Set<string>();
+  readonly profiles = new Set<string>();
+  /** The values of secrets and configs that come from a variable, by `secrets.name` or `configs.name`. */
+  readonly fromVariables = new Map<string, string>();
+  private readonly visited = new Set<string>();
+
+  constructor(
+    private readonly reader: ComposeReader,
+    private readonly projectDirectory: string,
+  ) {}
+
+  /** The files that `docker compose` would take in the project's folder. */
+  async defaultFiles(env: Record<string, string>): Promise<string[]> {
+    const envFile = join(this.projectDirectory, ".env");
+    if (this.add(envFile)?.includes("COMPOSE_FILE") || "COMPOSE_FILE" in env) {
+      const texts = ["${COMPOSE_FILE-}", "${COMPOSE_PATH_SEPARATOR:-:}"];
+      const [files = "", separator = ":"] = await this.reader.interpolate(texts, this.mirror, [envFile]);
+      if (files !== "") return files.split(separator);
+    }
+    const first = (names: string[]): string[] =>
+      names.filter((name) => existsSync(join(this.projectDirectory, name))).slice(0, 1);
+    if (first(DEFAULT_FILES).length > 0) return [...first(DEFAULT_FILES), ...first(OVERRIDE_FILES)];
+    throw InputError.at(
+      ["files"],
+      "is not given, and the project's folder has no compose.yaml. Name the files, or give services inline.",
+    );
+  }
+
+  /** Takes in the project's own files, and all that they refer to. */
+  async collect(files: readonly string[], directory: string): Promise<void> {
+    const envFiles = [join(directory, ".env")];
+    for (const file of envFiles) this.add(file);
+    for (const file of files) await this.visit(file, { directory, envFiles, role: "main" });
+  }
+
+  private add(path: string): string | undefined {
+    const stats = this.mirror.has(path) ? undefined : statSync(path, { throwIfNoEntry: false });
+    try {
+      if (stats?.isFile() && stats.size > LARGEST_FILE_BYTES)
+        throw new Error("it is larger than 16 MB. Check that it is the right file.");
+      if (stats?.isFile()) this.mirror.set(path, decodeText(readFileSync(path)));
+    } catch (error) {
+      throw InputError.at(["files"], `${relative(this.projectDirectory, path)} cannot be read: ${messageOf(error)}`);
+    }
+    return this.mirror.get(path);
+  }
+
+  /** An absolute path is left out: it is not in the scratch folder, so Compose opens it where it runs. */
+  private async locate(written: readonly string[], scope: Scope): Promise<string[]> {
+    const paths = await this.reader.interpolate(written, this.mirror, scope.envFiles);
+    return paths.filter((path) => !isAbsolute(path)).map((path) => resolve(scope.directory, path.replace(LOCAL, "")));
+  }
+
+  private async visit(file: string, scope: Scope): Promise<void> {
+    const key = [file, scope.directory, scope.role].join("\0");
+    if (this.visited.has(key)) return;
+    this.visited.add(key);
+    for (const document of documentsOf(this.add(file) ?? "")) {
+      await this.visitServices(asProperties(document.services), scope);
+      if (scope.role === "extended") continue;
+      await this.readVariables(document, scope);
+      for (const entry of asList(document.include)) {
+        await this.visitInclude(typeof entry === "string" ? { path: entry } : asProperties(entry), scope);
+      }
+    }
+  }
+
+  private async visitServices(byName: Properties, scope: Scope): Promise<void> {
+    for (const name of Object.keys(byName)) {
+      if (scope.role !== "extended") this.services.add(name);
+      if (scope.role === "main") this.mainServices.add(name);
+    }
+    const services = Object.values(byName).map(asProperties);
+    for (const profile of services.flatMap((service) => strings(service.profiles))) this.profiles.add(profile);
+    const plainFiles = services
+      .flatMap((service) => [...asList(service.env_file), ...asList(service.label_file)])
+      .map((entry) => (typeof entry === "string" ? entry : asProperties(entry).path));
+    for (const path of await this.locate(strings(plainFiles), scope)) this.add(path);
+    for (const path of await this.locate(
+      strings(services.map((service) => asProperties(service.extends).file)),
+      scope,
+    )) {
+      await this.visit(path, { ...scope, directory: dirname(path), role: "extended" });
+    }
+  }
+
+  private async visitInclude(entry: Properties, scope: Scope): Promise<void> {
+    const files = await this.locate(strings(entry.path), scope);
+    if (files[0] === undefined) return;
+    const [directory = dirname(files[0])] = await this.locate(strings(entry.project_directory), scope);
+    const named = await this.locate(strings(entry.env_file), scope);
+    const envFiles = named.length > 0 ? named : [join(directory, ".env")];
+    for (const file of envFiles) this.add(file);
+    for (const file of files)
+      await this.visit(file, { directory, envFiles: [...envFiles, ...scope.envFiles], role: "included" });
+  }
+
+  private async readVariables(document: Properties, scope: Scope): Promise<void> {
+    const wanted = ["secrets", "configs"].flatMap((kind) =>
+      Object.entries(asProperties(document[kind])).flatMap(([name, source]) =>
+        strings(asProperties(source).environment).map((variable) => ({ key: `${kind}.${name}`, variable })),
+      ),
+    );
+    const interpolate = (texts: string[]): Promise<string[]> =>
+      this.reader.interpolate(texts, this.mirror, scope.envFiles);
+    const variables = await interpolate(wanted.map(({ variable }) => variable));
+    // The "=" in front tells an empty variable from one that is not set.
+    const values = await interpolate(variables.map((variable) => `\${${variable}+=}\${${variable}-}`));
+    for (const [index, { key }] of wanted.entries()) {
+      if (values[index]?.startsWith("=")) this.fromVariables.set(key, values[index].slice(1));
+    }
+  }
+}

@@ -1,0 +1,180 @@
+import { filterValues, leaves, same } from "../common/json";
+import type { Secrets } from "../common/secrets";
+import type { Step } from "../common/step";
+import type { Standing, Target } from "../common/target";
+import { adoptedDirectoryOf, baselineOf } from "./adoption";
+import { settingsOf, type Container } from "./containers";
+import { Converger } from "./converge";
+import { placeFiles, storeTrees } from "./files";
+import { stageImages, type Supplier } from "./images";
+import { Layout } from "./layout";
+import type { Model } from "./model";
+import { assertClaim, type Claimant } from "./ownership";
+import { currentOf, fingerprintOf, revisionsOf, type Approved, type Revision, type StackRecord } from "./record";
+import type { LocalFiles } from "./resolve";
+import type { Site } from "./site";
+import { forget, pruneStored, tidy } from "./teardown";
+import { validateOnHost } from "./validation";
+
+export interface Wanted {
+  readonly model: Model;
+  readonly files: LocalFiles;
+  readonly suppliers: ReadonlyMap<string, Supplier>;
+  readonly secrets: Secrets;
+  readonly claimant: Claimant;
+  readonly adopt: boolean;
+  readonly watchSeconds: number;
+}
+
+/** A Compose project, as the release state machine drives it. */
+export class ComposeTarget implements Target {
+  private staged?: Revision;
+  private converger?: Converger;
+
+  constructor(
+    private readonly site: Site,
+    private readonly wanted: Wanted,
+  ) {}
+
+  async inspect(step: Step): Promise<Standing> {
+    const containers = await this.site.containers(step);
+    assertClaim(this.site, containers, this.wanted.claimant, this.wanted.adopt);
+    const { pending, held } = this.site.record;
+    return {
+      interrupted: pending && (pending.phase === "finishing" ? "finish" : "upgrade"),
+      held: held !== undefined,
+      deployed: currentOf(this.site.record) !== undefined || (!this.site.isRecorded && containers.length > 0),
+    };
+  }
+
+  async stage(step: Step): Promise<boolean> {
+    const { site, wanted } = this;
+    const { model, files, suppliers } = wanted;
+    await storeTrees(site, Object.values(files.mounts), step);
+    if (!site.isRecorded && wanted.adopt) await this.adopt(step);
+    const current = currentOf(site.record);
+    const images = await stageImages(site, model, current, { builds: files.builds, suppliers }, step);
+    const isNew = !current || !same([current.model, current.images], [model, images]);
+    this.staged = this.revisionOf((current?.number ?? 0) + Number(isNew), model, images);
+    await validateOnHost(site, this.staged, current, step);
+    return isNew;
+  }
+
+  private revisionOf(number: number, model: Model, images: Record<string, string>): Revision {
+    return { number, model, images, secrets: this.wanted.secrets.foundIn(leaves(model).map(String)) };
+  }
+
+  private async adopt(step: Step): Promise<void> {
+    const { site } = this;
+    const containers = await site.containers(step);
+    if (containers.length === 0) return;
+    const adoptedDirectory = adoptedDirectoryOf(containers) ?? site.ledger.adoptedDirectory;
+    site.layout = new Layout(site.layout.directory, site.layout.home, adoptedDirectory);
+    const { model, images } = await baselineOf(site, this.wanted.model, containers, step);
+    const finished = this.revisionOf(1, model, images);
+    await site.saveLedger({ adoptedDirectory }, step);
+    await site.save({ finished, containers: this.approve(finished, containers) }, step);
+  }
+
+  unstage(step: Step): Promise<void> {
+    return pruneStored(this.site, revisionsOf(this.site.record), step);
+  }
+
+  private get revision(): Revision {
+    if (!this.staged) throw new Error("Nothing is staged.");
+    return this.staged;
+  }
+
+  async upgrade(step: Step): Promise<void> {
+    const revisions = [...(this.site.record.pending?.revisions ?? []), this.revision];
+    await this.site.save({ pending: { phase: "upgrading", revisions } }, step);
+    await this.converge(this.revision, false, step);
+  }
+
+  private async converge(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
+    const { site, wanted } = this;
+    this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
+    // A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite.
+    const isInPlace = site.host.isLocal && site.layout.filesDirectory === wanted.files.directory;
+    if (!isInPlace) await placeFiles(site, revision.model, isRollback, step);
+    await this.converger.run(isRollback, step);
+  }
+
+  async awaitHealth(step: Step): Promise<void> {
+    await this.converger?.monitor.waitFor(undefined, step);
+  }
+
+  async assertHealthy(step: Step): Promise<void> {
+    await this.converger?.monitor.check(step);
+  }
+
+  async diagnose(step: Step): Promise<string> {
+    return (await this.converger?.monitor.diagnose(step)) ?? "";
+  }
+
+  /** Approves the revision's containers. Those of a service that it drops stay approved, for a rollback to restart. */
+  private approve(revision: Revision, containers: readonly Container[]): Record<string, Approved> {
+    const approved = filterValues(this.site.record.containers, (_, id) => containers.some(({ Id }) => Id === id));
+    for (const container of containers.filter(({ service }) => revision.model.services[service])) {
+      const { Status, ExitCode } = container.State;
+      const completed = Status === "exited" && ExitCode === 0;
+      approved[container.Id] = {
+        fingerprint: fingerprintOf(revision, container.service),
+        settings: settingsOf(container),
+        completed,
+      };
+    }
+    return approved;
+  }
+
+  private commit(change: Partial<StackRecord>, step: Step): Promise<void> {
+    const { urn: owner, id: instance } = this.wanted.claimant;
+    const containers = this.approve(this.revision, this.converger?.monitor.containers ?? []);
+    return this.site.save(
+      { ...change, owner, instance, containers, pending: { phase: "finishing", revisions: [] } },
+      step,
+    );
+  }
+
+  hold(step: Step): Promise<void> {
+    return this.commit({ held: this.revision }, step);
+  }
+
+  finish(step: Step): Promise<void> {
+    return this.commit({ finished: this.revision, held: undefined }, step);
+  }
+
+  async cleanUp(step: Step): Promise<void> {
+    const kept = revisionsOf({ ...this.site.record, pending: undefined });
+    await tidy(this.site, kept, step);
+    if (kept.length > 0) await this.site.save({ pending: undefined }, step);
+    else await forget(this.site, step);
+    this.site.record.pending = undefined;
+  }
+
+  abandonHeld(step: Step): Promise<void> {
+    const { record } = this.site;
+    return this.site.save(
+      {
+        held: undefined,
+        pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }) },
+      },
+      step,
+    );
+  }
+
+  async rollBack(step: Step): Promise<void> {
+    const { site } = this;
+    this.converger = undefined;
+    await site.save({ pending: { phase: "rolling-back", revisions: site.record.pending?.revisions ?? [] } }, step);
+    const current = currentOf(site.record);
+    if (current) await this.converge(current, true, step);
+  }
+
+  async confirmRollback(step: Step): Promise<void> {
+    const current = currentOf(this.site.record);
+    if (current)
+      await this.site.save({ containers: this.approve(current, this.converger?.monitor.containers ?? []) }, step);
+    await this.cleanUp(step);
+  }
+}

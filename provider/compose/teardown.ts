@@ -1,0 +1,102 @@
+// Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
+import type { Step } from "../common/step";
+import { sequence, sh, type Script } from "../host/script";
+import { removeUnusedImage } from "../image";
+import { compose } from "./cli";
+import { PROJECT_LABEL } from "./containers";
+import { onContainers } from "./converge";
+import { releaseImages } from "./images";
+import { revisionsOf, type Revision } from "./record";
+import { render } from "./render";
+import type { Site } from "./site";
+
+function removeOthers(folder: string, kept: readonly string[]): Script {
+  return sh`
+    for path in ${folder}/*; do
+      case ${` ${kept.join(" ")} `} in *" \${path##*/} "*) ;; *) rm -rf "$path" ;; esac
+    done
+    rmdir ${folder} 2>/dev/null || :`;
+}
+
+/** A network that someone else's container has joined stays. */
+function removeNetworks({ projectName }: Site, kept: readonly Revision[]): Script {
+  const names = kept.flatMap(({ model }) => Object.values(model.networks)).map(({ name }) => name);
+  return sh`
+    docker network ls --filter ${`label=${PROJECT_LABEL}=${projectName}`} --format '{{.Name}}' | while IFS= read -r name; do
+      for kept in ${names}; do [ "$name" != "$kept" ] || continue 2; done
+      docker network rm -- "$name" >/dev/null 2>&1 || :
+    done`;
+}
+
+/** Drops the stored files, secrets and image tags that none of `kept` uses. */
+export async function pruneStored(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
+  const { layout, record } = site;
+  const secretFiles = kept.flatMap(({ model, images }) =>
+    Object.keys(render(model, images, layout, record.salt).secretFiles),
+  );
+  // Which secrets are mounted depends on all their users, so a container that stayed may mount one that the model now copies.
+  const mounted = (await site.containers(step))
+    .flatMap(({ Mounts }) => Mounts)
+    .map(({ Source }) => Source.replace(/^.*\/secrets\/(?=\w{64}$)|.*/s, ""));
+  const script = sequence([
+    removeOthers(
+      layout.path("store"),
+      kept.flatMap(({ model }) => Object.values(model.mounts)),
+    ),
+    removeOthers(layout.path("secrets"), [...secretFiles, ...mounted]),
+    releaseImages(site.projectName, kept),
+    site.isRecorded ? sh`:` : sh`rmdir ${layout.directory} 2>/dev/null || :`,
+  ]);
+  await site.host.run("remove old files", script, step);
+}
+
+/** Removes the containers and networks that none of `kept` has, and then what was stored for them. */
+export async function tidy(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
+  const retired = (await site.containers(step)).filter(
+    ({ service }) => !kept.some(({ model }) => model.services[service]),
+  );
+  const script = sequence([
+    onContainers(["stop"], retired),
+    onContainers(["rm", "--force"], retired),
+    removeNetworks(site, kept),
+  ]);
+  await site.host.run("remove old containers", script, step);
+  await pruneStored(site, kept, step);
+}
+
+/** Removes the record and all else but the data and its ledger. */
+export async function forget(site: Site, step: Step): Promise<void> {
+  const { layout } = site;
+  const script = sh`
+    rm -f ${[layout.path("compose.yaml"), layout.path("secrets.sh"), layout.path("record.json")]}
+    rmdir ${layout.directory} 2>/dev/null || :`;
+  await site.host.run("remove the stack's record", script, step);
+  site.isRecorded = false;
+}
+
+export async function destroy(site: Site, removeData: boolean, step: Step): Promise<void> {
+  const { host, layout, projectName } = site;
+  const label = `label=${PROJECT_LABEL}=${projectName}`;
+  // Compose stops dependants first. Whatever it misses, of any profile or revision, goes by its label.
+  const script = sh`
+    if [ -f ${layout.path("compose.yaml")} ]; then
+      cd ${layout.directory}; . ./secrets.sh
+      ${compose(["--progress=quiet", "--file=compose.yaml", "down", "--remove-orphans", ...(removeData ? ["--volumes"] : [])])}
+    fi
+    ids=$(docker ps --all --quiet --filter ${label})
+    [ -z "$ids" ] || { docker stop $ids && docker rm --force $ids; } >/dev/null`;
+  await host.run("remove the containers", script, { signal: step.deadline });
+  await tidy(site, [], step);
+  const built = revisionsOf(site.record).flatMap(({ model }) =>
+    Object.values(model.services).filter(({ build }) => build),
+  );
+  for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);
+  if (removeData) {
+    const data = sh`
+      volumes=$(docker volume ls --quiet --filter ${label})
+      [ -z "$volumes" ] || docker volume rm $volumes >/dev/null
+      rm -rf ${layout.directory}/data ${layout.directory}/data-up[0-9]* ${[layout.path("displaced"), layout.path("shipped.json")]}`;
+    await host.run("remove the data", data, step);
+  }
+  await forget(site, step);
+}

@@ -1,0 +1,60 @@
+import type { Duplex } from "node:stream";
+import { lastLines, section } from "../common/text";
+import { sh, type Script } from "./script";
+import type { Result, RunOptions } from "./shell";
+
+/** A machine that runs shell scripts: this one, or one behind SSH. */
+export abstract class Host {
+  /** For messages. */
+  abstract readonly name: string;
+  abstract readonly isLocal: boolean;
+
+  /** Gives the script's exit code. Throws when the script could not be run to its end. */
+  abstract attempt(script: Script, options: RunOptions): Promise<Result>;
+
+  /** Opens a TCP connection from the host. */
+  abstract connect(hostname: string, port: number, signal: AbortSignal): Promise<Duplex>;
+
+  /** The name by which the deploying machine reaches the host's published ports. */
+  abstract address(): Promise<string>;
+
+  /** Gives the script's output, or throws "Cannot <action> on <host>". */
+  async run(action: string, script: Script, options: RunOptions): Promise<string> {
+    const { code, stdout, stderr } = await this.attempt(script, options);
+    if (code === 0) return stdout;
+    const output = section(
+      `Cannot ${action} on ${this.name}:`,
+      lastLines(stderr, 30) || `exit code ${code}`,
+    ).trimStart();
+    throw new Error(output + remedyFor(stderr));
+  }
+
+  /** Replaces a file in one step, with mode 0600. */
+  async writeFile(path: string, content: string, signal: AbortSignal): Promise<void> {
+    const script = sh`
+      umask 077
+      path=${path}
+      mkdir -p "\${path%/*}"
+      trap 'rm -f "$path.new"' EXIT
+      cat >"$path.new"
+      [ "$(wc -c <"$path.new")" -eq ${Buffer.byteLength(content)} ]
+      sync "$path.new" 2>/dev/null || :
+      mv -f "$path.new" "$path"`;
+    await this.run(`write ${path}`, script, { signal, input: content });
+  }
+}
+
+function remedyFor(stderr: string): string {
+  if (/permission denied.*docker/i.test(stderr)) return "\nAdd the user to the group docker, or set host.sudo.";
+  if (/cannot connect to the docker daemon/i.test(stderr))
+    return "\nStart Docker there, or name another machine in host.";
+  if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
+  if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
+  return "";
+}
+
+export function sudoRefused(host: string, stderr: string): Error {
+  return new Error(
+    `host.sudo: sudo refused on ${host}: ${stderr.trim()}\nAllow the user to run sudo without a password.`,
+  );
+}

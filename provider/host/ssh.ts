@@ -1,0 +1,92 @@
+import { execFile, spawn } from "node:child_process";
+import { homedir } from "node:os";
+import { resolve } from "node:path";
+import { Duplex } from "node:stream";
+import { promisify } from "node:util";
+import { Limiter } from "../common/limiter";
+import { lines } from "../common/text";
+import { Host, sudoRefused } from "./host";
+import type { HostSpec } from "./schema";
+import { quote, type Script } from "./script";
+import { BOOTSTRAP, runScript, type Result, type RunOptions } from "./shell";
+import { SshConnection, unreachable } from "./ssh-connection";
+
+/** sshd allows ten sessions on a connection by default, and the master takes one. */
+const SESSIONS = 8;
+const SSH_FAILED = 255;
+const SETTINGS = [
+  "BatchMode=yes",
+  "ConnectTimeout=15",
+  "ServerAliveInterval=10",
+  "ServerAliveCountMax=3",
+  "RemoteCommand=none",
+  "RequestTTY=no",
+  "ClearAllForwardings=yes",
+];
+
+export class SshHost extends Host {
+  readonly isLocal = false;
+  private readonly options: string[];
+  private readonly connection: SshConnection;
+  private readonly sessions = new Limiter(SESSIONS);
+
+  constructor(
+    readonly name: string,
+    private readonly spec: HostSpec,
+    private readonly directory: string,
+  ) {
+    super();
+    const file = (path: string): string => resolve(directory, path.replace(/^~(?=\/)/, homedir()));
+    this.options = [
+      ...SETTINGS.flatMap((setting) => ["-o", setting]),
+      ...(spec.port === undefined ? [] : ["-p", String(spec.port)]),
+      ...(spec.identityFile === undefined ? [] : ["-i", file(spec.identityFile)]),
+      ...(spec.sshConfig === undefined ? [] : ["-F", file(spec.sshConfig)]),
+    ];
+    this.connection = new SshConnection(name, this.options);
+  }
+
+  private async sharedOptions(): Promise<string[]> {
+    return ["-S", await this.connection.open(), "-o", "ControlMaster=no", ...this.options];
+  }
+
+  attempt(script: Script, options: RunOptions): Promise<Result> {
+    return this.sessions.run(async () => {
+      const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
+      const command = ["ssh", ...(await this.sharedOptions()), "--", this.name, remote];
+      const result = await runScript(command, this.directory, script, options);
+      if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
+      if (result.code === SSH_FAILED || !result.started) throw unreachable(this.name, result.stderr);
+      return result;
+    });
+  }
+
+  /** Tunnels through SSH, so that the host needs no curl or netcat. */
+  async connect(hostname: string, port: number, signal: AbortSignal): Promise<Duplex> {
+    const args = [...(await this.sharedOptions()), "-v", "-W", `[${hostname}]:${port}`, "--", this.name];
+    const child = spawn("ssh", args, { signal, detached: true });
+    return new Promise((resolve, reject) => {
+      let log = "";
+      child.stderr.on("data", function watch(chunk: Buffer): void {
+        // The verbose log is the only sign that the far end has accepted the connection.
+        if (!/master session id/.test((log += chunk.toString()))) return;
+        child.stderr.off("data", watch).resume();
+        resolve(Duplex.from({ readable: child.stdout, writable: child.stdin }).on("close", () => child.kill()));
+      });
+      child.on("error", reject).on("close", () => {
+        const said = lines(log).findLast((line) => !/^(debug\d|OpenSSH)/.test(line)) ?? "";
+        const refused = `${this.name} cannot connect to ${hostname}:${port}, or its sshd forbids TCP forwarding`;
+        reject(new Error(said.includes("refused by peer") ? refused : `${refused}: ${said.trim()}`));
+      });
+    });
+  }
+
+  async address(): Promise<string> {
+    const { stdout } = await promisify(execFile)("ssh", [...this.options, "-G", "--", this.name], { timeout: 30_000 });
+    return /^hostname (.+)$/m.exec(stdout)?.[1] ?? this.name.replace(/^.*@/, "");
+  }
+
+  close(): void {
+    this.connection.close();
+  }
+}

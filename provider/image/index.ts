@@ -1,0 +1,5 @@
+// What other targets may use of images.
+export { buildInScratch } from "./builder";
+export { contextContents, readBuildContext, scanContextFolder, type BuildContext } from "./context";
+export { contentTag, REFERENCE, repositoryOf, TAG, withTag } from "./reference";
+export { imageId, imageIds, pullImage, removeUnusedImage, shipImage } from "./store";

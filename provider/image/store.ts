@@ -1,0 +1,65 @@
+// The images on a host.
+import { PassThrough } from "node:stream";
+import { createGzip } from "node:zlib";
+import { during, type Step } from "../common/step";
+import { lines } from "../common/text";
+import type { Host } from "../host/host";
+import { sh } from "../host/script";
+
+/** Gives the id of each image that the host has. Only Docker's own "no such image" counts as missing. */
+export async function imageIds(host: Host, references: readonly string[], step: Step): Promise<Map<string, string>> {
+  const unique = [...new Set(references)];
+  if (unique.length === 0) return new Map();
+  const script = sh`
+    docker image inspect --format '{{.Id}}' -- ${unique} 2>/dev/null | {
+      found=$(cat)
+      [ "$(echo "$found" | grep -c .)" -eq ${unique.length} ] && echo "$found"
+    } && exit
+    for reference in ${unique}; do
+      if said=$(docker image inspect --format '{{.Id}}' -- "$reference" 2>&1); then echo "$said" | tail -n 1; continue; fi
+      case $said in *[Nn]"o such image"*) echo missing ;; *) echo "$said" >&2; exit 1 ;; esac
+    done`;
+  const ids = lines(await host.run("inspect images", script, step));
+  return new Map(
+    unique.flatMap((reference, index) => (ids[index]?.startsWith("sha256:") ? [[reference, ids[index]]] : [])),
+  );
+}
+
+export async function imageId(host: Host, reference: string, step: Step): Promise<string | undefined> {
+  return (await imageIds(host, [reference], step)).get(reference);
+}
+
+export async function pullImage(
+  host: Host,
+  reference: string,
+  platform: string | undefined,
+  step: Step,
+): Promise<void> {
+  const script = sh`docker pull --quiet ${platform ? [`--platform=${platform}`] : []} -- ${reference}`;
+  await during(step.report, `pulling ${reference}`, () => host.run(`pull ${reference}`, script, step));
+}
+
+/** Copies an image from one Docker to another, with no registry and no temporary file. */
+export function shipImage(reference: string, from: Host, to: Host, step: Step): Promise<void> {
+  return during(step.report, `sending ${reference} to ${to.name}`, async () => {
+    const pipe = from.isLocal ? createGzip({ level: 1 }) : new PassThrough();
+    const failed = new AbortController();
+    const signal = AbortSignal.any([step.signal, failed.signal]);
+    const fail = (error: unknown): void => failed.abort(error);
+    await Promise.all([
+      from.run(`save ${reference}`, sh`docker save -- ${reference}`, { signal, output: pipe }).catch(fail),
+      to.run(`load ${reference}`, sh`docker load --quiet`, { signal, input: pipe }).catch(fail),
+    ]);
+    failed.signal.throwIfAborted();
+  });
+}
+
+/** Removes the tag unless a container, running or not, was made from the image. Says whether it is gone. */
+export async function removeUnusedImage(host: Host, reference: string, step: Step): Promise<boolean> {
+  const id = await imageId(host, reference, step);
+  if (id === undefined) return true;
+  const script = sh`
+    users=$(docker ps --all --quiet --filter ${`ancestor=${id}`})
+    if [ -n "$users" ]; then echo used; else docker image rm -- ${reference} >/dev/null; fi`;
+  return (await host.run(`remove ${reference}`, script, step)) === "";
+}

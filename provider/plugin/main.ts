@@ -1,0 +1,82 @@
+// The plugin process: serves gRPC until the engine is done, and never exits in the middle of an operation.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { messageOf } from "../common/errors";
+import { findProjectDirectory, Session } from "../resources/session";
+import { Engine } from "./engine";
+import { Provider } from "./provider";
+import { Empty, grpc, messages, PluginInfo, ResourceProviderService, type UnaryHandler } from "./sdk";
+import { toStatus } from "./wire-error";
+
+const LARGEST_MESSAGE_BYTES = 400 << 20;
+
+function packageVersion(): string {
+  return (JSON.parse(readFileSync(join(__dirname, "../../../package.json"), "utf8")) as { version: string }).version;
+}
+
+function serve(engineAddress: string): void {
+  const session = new Session(findProjectDirectory(process.cwd()));
+  const engine = new Engine(engineAddress, session.secrets);
+  const provider = new Provider(session, engine);
+  const running = new Set<Promise<void>>();
+
+  function handle<Request, Response>(
+    answer: (request: Request) => Promise<Response> | Response,
+  ): UnaryHandler<Request, Response> {
+    return ({ request }, reply) => {
+      const call: Promise<void> = Promise.resolve(request)
+        .then(answer)
+        .finally(() => engine.flush())
+        .then(
+          (response) => reply(null, response),
+          (error: unknown) => reply(toStatus(error, session.secrets.redact(messageOf(error)))),
+        )
+        .finally(() => running.delete(call));
+      running.add(call);
+    };
+  }
+
+  const server = new grpc.Server({ "grpc.max_receive_message_length": LARGEST_MESSAGE_BYTES });
+  server.addService(ResourceProviderService, {
+    getPluginInfo: handle(() => new PluginInfo().setVersion(packageVersion())),
+    checkConfig: handle((request: messages.CheckRequest) => new messages.CheckResponse().setInputs(request.getNews())),
+    // An unknown answer makes the engine compare the config itself, and never replace a resource for it.
+    diffConfig: handle(() => new messages.DiffResponse()),
+    configure: handle(provider.configure.bind(provider)),
+    check: handle(provider.check.bind(provider)),
+    diff: handle(provider.diff.bind(provider)),
+    create: handle(provider.create.bind(provider)),
+    read: handle(provider.read.bind(provider)),
+    update: handle(provider.update.bind(provider)),
+    delete: handle((request: messages.DeleteRequest) => provider.delete(request).then(() => new Empty())),
+    cancel: handle(() => {
+      session.cancel();
+      return new Empty();
+    }),
+  });
+
+  const shutDown = (): void => {
+    session.cancel();
+    void Promise.allSettled(running).then(() => process.exit(0));
+  };
+  process.on("SIGINT", shutDown).on("SIGTERM", shutDown);
+  process.on("exit", () => session.hosts.close());
+  // The plugin outlives a killed CLI, and learns of it by its closed standard input.
+  process.stdin.on("end", shutDown).on("error", shutDown).resume();
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
+
+  server.bindAsync("127.0.0.1:0", grpc.ServerCredentials.createInsecure(), (error, port) => {
+    if (error) throw error;
+    process.stdout.write(`${port}\n`);
+  });
+}
+
+const engineAddress = process.argv.slice(2).findLast((argument) => /^[^-].*:\d+$/.test(argument));
+if (engineAddress === undefined) {
+  process.stderr.write(
+    "This is Berth's Pulumi plugin. Pulumi starts it: name it under plugins.providers in Pulumi.yaml.\n",
+  );
+  process.exitCode = 2;
+} else {
+  serve(engineAddress);
+}

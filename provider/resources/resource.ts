@@ -1,0 +1,54 @@
+import type { Path, Properties } from "../common/json";
+import type { Secrets } from "../common/secrets";
+import type { Reporter } from "../common/step";
+import type { Session } from "./session";
+
+/** One call from Pulumi about one resource. */
+export interface Operation {
+  readonly urn: string;
+  readonly session: Session;
+  /** Whatever holds one of these is encrypted in the answer. */
+  readonly secrets: Secrets;
+  readonly report: Reporter;
+}
+
+export interface Stored {
+  readonly id: string;
+  readonly inputs: Properties;
+  readonly state: Properties;
+}
+
+export interface Change {
+  readonly path: Path;
+  readonly kind: "add" | "update" | "delete";
+}
+
+export interface Difference {
+  readonly changes: readonly Change[];
+  /** The changed properties that make it another resource. */
+  readonly replacedBy?: readonly string[];
+  readonly deleteFirst?: boolean;
+}
+
+/** A resource type, in plain values. Only a preview's inputs can hold unknowns. */
+export interface Resource {
+  /** Turns a program's arguments into the inputs that Pulumi stores and shows, or throws an `InputError`. */
+  check(args: Properties, previous: Properties, operation: Operation): Promise<Properties>;
+  /** Compares with the state, not the old inputs: after a rollback or a refresh, only the state is true. */
+  diff(inputs: Properties, state: Properties, ignored: readonly string[]): Difference;
+  preview(inputs: Properties, state: Properties | undefined, operation: Operation): Properties;
+  /** Creates or updates. Throws a `PartialFailure` if it fails and leaves changes behind. */
+  apply(resource: Omit<Stored, "state"> & { state?: Properties }, operation: Operation): Promise<Properties>;
+  /** Gives nothing only when the resource is certainly gone. */
+  read(resource: Stored, operation: Operation): Promise<Properties | undefined>;
+  remove(resource: Stored, operation: Operation): Promise<void>;
+}
+
+export const STATE_FORMAT = 1;
+
+export function assertReadable(state: Properties): void {
+  if (state.format === STATE_FORMAT) return;
+  throw new Error(
+    `The resource's state has format ${String(state.format)}, and this Berth reads ${STATE_FORMAT}. Upgrade pulumi-berth.`,
+  );
+}
