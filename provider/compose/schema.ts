@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { nonEmptyText, text, variableName } from "../common/validate";
 import { hostSchema } from "../host/schema";
-import { REFERENCE, TAG } from "../image/reference";
+import { REFERENCE, TAG } from "../image";
 import { inlineFile, inlineNetwork, inlineService, inlineVolume } from "./inline-schema";
 
 const name = z.string().regex(/^[\w.-]+$/, "is not a Compose name. Use letters, digits, _, . and -.");

@@ -1,0 +1,53 @@
+const js = require("@eslint/js");
+const { defineConfig } = require("eslint/config");
+const typescript = require("typescript-eslint");
+
+// Imports run one way: a layer may use only those after it.
+const layers = ["plugin", "resources", "release", "compose", "image", "host", "common"];
+const layerRules = layers.map((layer, index) => ({
+  files: [`provider/${layer}/**`],
+  rules: {
+    "no-restricted-imports": [
+      "error",
+      {
+        patterns: [
+          ...layers
+            .slice(0, index)
+            .map((above) => ({ regex: `\\.\\./${above}(/|$)`, message: "Imports run one way." })),
+          ...(layer === "plugin" ? [] : [{ regex: "^@(pulumi|grpc)/", message: "Only plugin/ knows the protocol." }]),
+          ...(layer === "compose" ? [{ regex: "\\.\\./image/", message: "Use the image target's index." }] : []),
+        ],
+      },
+    ],
+  },
+}));
+
+module.exports = defineConfig(
+  { ignores: ["dist/"] },
+  js.configs.recommended,
+  {
+    files: ["**/*.js", "bin/*", "scripts/pulumi-language-nodejs"],
+    languageOptions: { sourceType: "commonjs", globals: { process: "readonly", console: "readonly" } },
+  },
+  { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
+  {
+    files: ["{components,provider,stacks}/**/*.ts"],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }] },
+  },
+  {
+    files: ["components/**"],
+    rules: {
+      "@typescript-eslint/no-restricted-imports": [
+        "error",
+        {
+          patterns: [
+            { regex: "provider/|^zod", allowTypeImports: true, message: "Programs must not load the plugin." },
+          ],
+        },
+      ],
+    },
+  },
+  layerRules,
+);

@@ -1,0 +1,63 @@
+import { spawn, type SpawnOptions } from "node:child_process";
+import { once } from "node:events";
+import { request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export function required(variable: string) {
+  const value = process.env[variable];
+  if (!value) throw new Error(`${variable} is not set. End-to-end tests run through \`npm test\`.`);
+  return value;
+}
+
+export const SSH_CONFIG = required("TESTHOSTS_SSH_CONFIG");
+export const HOST1 = "10.77.0.11";
+
+export function hostSpec(ssh = "deploy@host1", extra = {}) {
+  return { ssh, sshConfig: SSH_CONFIG, ...extra };
+}
+
+export function start(command: string, args: string[], options: SpawnOptions & { input?: string | Buffer } = {}) {
+  const child = spawn(command, args, options);
+  const run = { child, output: "", stdout: "", code: -1 };
+  child.stdout!.on("data", (chunk) => ((run.output += chunk), (run.stdout += chunk)));
+  child.stderr!.on("data", (chunk) => (run.output += chunk));
+  child.stdin!.end(options.input);
+  return Object.assign(run, { done: once(child, "close").then(([code]) => ((run.code = code ?? 128), run)) });
+}
+
+/** Runs a script on a test host, as root unless the name says otherwise, and gives its output. */
+export async function on(host: string, script: string, input?: string | Buffer) {
+  const run = await start("ssh", ["-F", SSH_CONFIG, host, `set -e\n${script}`], { input }).done;
+  if (run.code !== 0) throw new Error(`${script}\nfailed on ${host}:\n${run.output}`);
+  return run.stdout.trim();
+}
+
+let portsTaken = 0;
+
+/** Workers have ranges of their own, and each test's containers go when it ends. */
+export function freePort() {
+  return 20_000 + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
+}
+
+/** On a new connection each time: a kept one would lead to a container that is gone. */
+export function get(port: number, path = "/", host = HOST1) {
+  return new Promise<string>((resolve, reject) => {
+    request({ host, port, path, agent: false }, async (response) => {
+      resolve(
+        Buffer.concat(await response.toArray())
+          .toString()
+          .trim(),
+      );
+    })
+      .on("error", reject)
+      .end();
+  });
+}
+
+export async function until(what: string, condition: () => unknown) {
+  for (let attempt = 0; attempt < 600; attempt++) {
+    if (await condition()) return;
+    await sleep(200);
+  }
+  throw new Error(`Gave up waiting for ${what}.`);
+}

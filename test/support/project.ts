@@ -1,0 +1,196 @@
+import { randomBytes } from "node:crypto";
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { CLEAN_ENV, ROOT, tempFolder, writeFiles } from "./folder";
+import { hostSpec, on, start } from "./hosts";
+
+/** JavaScript to put into a generated program as it is. */
+export const code = (source: string) => ({ $code: source });
+export const secret = (value: unknown) => code(`pulumi.secret(${JSON.stringify(value)})`);
+
+export function js(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(js).join(", ")}]`;
+  if (typeof value !== "object" || value === null) return JSON.stringify(value) ?? "undefined";
+  if ("$code" in value) return String(value.$code);
+  return `{ ${Object.entries(value)
+    .map(([key, item]) => `${JSON.stringify(key)}: ${js(item)}`)
+    .join(", ")} }`;
+}
+
+/** A service that does nothing, and stops at once. */
+export function idle(extra = {}) {
+  return { image: "busybox:1.37", command: ["sleep", "3600"], init: true, ...extra };
+}
+
+/** A service that answers HTTP with its version. */
+export function web(version: string, port?: number, extra = {}) {
+  return idle({
+    command: ["sh", "-c", "mkdir -p /www && echo $VERSION | tee /www/index.html && exec httpd -f -p 80 -h /www"],
+    environment: { VERSION: version },
+    ports: [port ? `${port}:80` : "80"],
+    ...extra,
+  });
+}
+
+export function healthcheck(test: string) {
+  return { test, interval: "300ms", timeout: "20s", retries: 3 };
+}
+
+const live: Project[] = [];
+afterEach(async () => {
+  for (const { name, host } of live.splice(0)) {
+    const projects = `docker ps --all --format '{{.ID}} {{.Label "com.docker.compose.project"}}'`;
+    await on(host, `${projects} | awk '$2 ~ /${name}/ { print $1 }' | xargs -r docker rm --force`);
+  }
+});
+
+/** A Pulumi project in a scratch folder, with one stack in a file backend, run by the real CLI. */
+export class Project {
+  readonly name = `t${randomBytes(4).toString("hex")}`;
+  readonly backend = tempFolder();
+  folder = tempFolder();
+  env: Record<string, string> = {};
+  private isInitialised = false;
+
+  constructor(
+    files: Record<string, unknown> = {},
+    readonly host = "host1",
+  ) {
+    live.push(this);
+    mkdirSync(join(this.folder, "node_modules"));
+    symlinkSync(ROOT, join(this.folder, "node_modules/pulumi-berth"));
+    symlinkSync(join(ROOT, "node_modules/@pulumi"), join(this.folder, "node_modules/@pulumi"));
+    this.write({
+      "package.json": { main: "index.js" },
+      "Pulumi.yaml": {
+        name: this.name,
+        runtime: { name: "nodejs", options: { typescript: false } },
+        plugins: { providers: [{ name: "berth", path: "node_modules/pulumi-berth/bin" }] },
+      },
+      ...files,
+    });
+  }
+
+  /** Where the stack is kept on the host. */
+  get directory() {
+    return `/home/deploy/.local/state/berth/${this.name}`;
+  }
+
+  write(files: Record<string, unknown>) {
+    writeFiles(this.folder, files);
+    return this;
+  }
+
+  program(source: string) {
+    return this.write({
+      "index.js": `const pulumi = require("@pulumi/pulumi");\nconst berth = require("pulumi-berth");\n${source}`,
+    });
+  }
+
+  stackArgs(args = {}) {
+    return js({ host: hostSpec(`deploy@${this.host}`), projectName: this.name, watchSeconds: 0.5, ...args });
+  }
+
+  /** Makes the program one ComposeStack; `before` is code to run first. */
+  stack(args = {}, before = "") {
+    return this.program(
+      `${before}\nexports.endpoints = new berth.ComposeStack("app", ${this.stackArgs(args)}).endpoints;`,
+    );
+  }
+
+  /** Goes on in another checkout, where every file has a new time. */
+  moveToAnotherCheckout() {
+    const folder = tempFolder();
+    cpSync(this.folder, folder, { recursive: true, verbatimSymlinks: true });
+    this.folder = folder;
+  }
+
+  async start(...args: string[]) {
+    const env = {
+      ...CLEAN_ENV,
+      PULUMI_HOME: join(this.backend, "home"),
+      PULUMI_BACKEND_URL: `file://${this.backend}`,
+      PULUMI_CONFIG_PASSPHRASE: "test",
+      PULUMI_SKIP_UPDATE_CHECK: "true",
+      PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION: "true",
+      PULUMI_DISABLE_REGISTRY_RESOLVE: "true",
+      NODE_OPTIONS: `--require ${JSON.stringify(join(__dirname, "compile-cache.js"))}`,
+      COMPILE_CACHE: join(ROOT, "node_modules/.cache/berth", `${process.env.JEST_WORKER_ID}`),
+      ...this.env,
+    };
+    const run = (...words: string[]) =>
+      start("pulumi", [...words, "--stack=accept", "--non-interactive", "--color=never"], { cwd: this.folder, env });
+    if (!this.isInitialised) expectExit(await run("stack", "init").done, true);
+    this.isInitialised = true;
+    return run(...args);
+  }
+
+  async succeeds(...args: string[]) {
+    return expectExit(await (await this.start(...args)).done, true);
+  }
+
+  async fails(...args: string[]) {
+    return expectExit(await (await this.start(...args)).done, false);
+  }
+
+  up = (...args: string[]) => this.succeeds(...UP, ...args);
+  upFails = (...args: string[]) => this.fails(...UP, ...args);
+  preview = () => this.succeeds("preview", "--diff");
+  expectNoChanges = () => this.succeeds("preview", "--diff", "--expect-no-changes");
+  refresh = () => this.succeeds("refresh", "--yes", "--skip-preview", "--diff");
+  destroy = () => this.succeeds("destroy", "--yes", "--skip-preview");
+
+  get stateFile() {
+    return join(this.backend, `.pulumi/stacks/${this.name}/accept.json`);
+  }
+
+  resource(type = "ComposeStack") {
+    const resources = JSON.parse(readFileSync(this.stateFile, "utf8")).checkpoint.latest?.resources ?? [];
+    return resources.find((resource: { type: string }) => resource.type === `berth:index:${type}`);
+  }
+
+  get state() {
+    return this.resource()?.outputs;
+  }
+
+  /** Container ids by `service-replica`. */
+  async containers(filter = "--all", name = this.name): Promise<Record<string, string>> {
+    const format = `{{.Label "com.docker.compose.service"}}-{{.Label "com.docker.compose.container-number"}} {{.ID}}`;
+    const listed = await on(
+      this.host,
+      `docker ps ${filter} --filter label=com.docker.compose.project=${name} --format '${format}'`,
+    );
+    return Object.fromEntries(
+      listed
+        .split("\n")
+        .filter(Boolean)
+        .map((line) => line.split(" ")),
+    );
+  }
+
+  async running(name = this.name) {
+    return Object.keys(await this.containers("", name)).sort();
+  }
+
+  exec(service: string, script: string) {
+    return on(this.host, `docker exec -i ${this.name}-${service}-1 sh -e`, script);
+  }
+
+  inspect(service: string, format: string) {
+    return on(this.host, `docker inspect --format '${format}' ${this.name}-${service}-1`);
+  }
+
+  list(kind: "volume" | "network") {
+    return on(
+      this.host,
+      `docker ${kind} ls --filter label=com.docker.compose.project=${this.name} --format '{{.Name}}'`,
+    );
+  }
+}
+
+export const UP = ["up", "--yes", "--skip-preview", "--diff"];
+
+function expectExit(run: { code: number; output: string }, shouldSucceed: boolean) {
+  if ((run.code === 0) === shouldSucceed) return run.output;
+  throw new Error(`pulumi should have ${shouldSucceed ? "succeeded" : "failed"}:\n${run.output}`);
+}
