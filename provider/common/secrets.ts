@@ -54,14 +54,19 @@ export class Secrets {
     return text.search(this.exact) >= 0;
   }
 
-  /** Whether a secret was split over `words`, as happens to one with a space or a quote in a command line. */
-  isSplitOver(words: readonly string[]): boolean {
-    const joined = withoutShellSyntax(words.join(""));
-    return [...this.values].some((secret) => {
-      const bare = withoutShellSyntax(secret);
-      const wasSplit = bare !== secret && !words.some((word) => word.includes(secret));
-      return wasSplit && bare.length >= SHORTEST_SUBSTRING && joined.includes(bare);
-    });
+  /** The indexes of the words that a secret was split over, as happens to one with a space or a quote in a command line. */
+  splitOver(words: readonly string[]): Set<number> {
+    const bareWords = words.map(withoutShellSyntax);
+    const joined = bareWords.join("");
+    const wordAt = bareWords.flatMap((word, index) => Array<number>(word.length).fill(index));
+    return new Set(
+      [...this.values].flatMap((secret) => {
+        const bare = withoutShellSyntax(secret);
+        if (bare === secret || bare.length < SHORTEST_SUBSTRING || !joined.includes(bare)) return [];
+        const matches = [...joined.matchAll(new RegExp(escapeRegExp(bare), "g"))];
+        return matches.flatMap(({ index }) => wordAt.slice(index, index + bare.length));
+      }),
+    );
   }
 
   /** The run's secrets that occur in `texts`: a password as well as the URL that holds it. */

@@ -4,7 +4,7 @@ import type { Step } from "../common/step";
 import { indent, lines } from "../common/text";
 import { sequence, sh } from "../host/script";
 import { imageIds } from "../image";
-import { DIRECTORY_LABEL, labelOf, type Container, type RunConfig } from "./containers";
+import { isForeign, labelOf, type Container, type RunConfig } from "./containers";
 import { FILE_FUNCTIONS, surveyMounts } from "./files";
 import type { Layout } from "./layout";
 import type { Model, Service } from "./model";
@@ -90,8 +90,7 @@ export function differencesOf(model: Model, container: Container, image: RunConf
 
 /** The folder where the running project's relative mounts are, unless that is Berth's own. */
 export function adoptedDirectoryOf(containers: readonly Container[]): string | undefined {
-  const foreign = containers.find(({ Config }) => Config.Labels?.[DIRECTORY_LABEL] === undefined);
-  return foreign?.Config.Labels?.["com.docker.compose.project.working_dir"];
+  return containers.find(isForeign)?.Config.Labels?.["com.docker.compose.project.working_dir"];
 }
 
 async function differentFiles(site: Site, model: Model, step: Step): Promise<string[]> {

@@ -17,6 +17,7 @@ export interface RunConfig {
   Entrypoint?: string[] | null;
   User?: string;
   WorkingDir?: string;
+  StopTimeout?: number;
   Labels?: Record<string, string> | null;
   Healthcheck?: { Test?: string[] };
 }
@@ -59,6 +60,11 @@ export function settingsOf({ Name, HostConfig, NetworkSettings }: Container): Pr
     RestartPolicy: HostConfig.RestartPolicy.Name || "no",
     Networks: Object.keys(NetworkSettings.Networks ?? {}).sort(),
   };
+}
+
+/** Berth did not make it, though it may have adopted it. */
+export function isForeign({ Config }: Container): boolean {
+  return Config.Labels?.[DIRECTORY_LABEL] === undefined;
 }
 
 export function idsOf(containers: readonly Container[]): string[] {

@@ -1,5 +1,5 @@
 import { same } from "../common/json";
-import { during, type Step } from "../common/step";
+import { BOOKKEEPING, during, runStep, TimedOut, type Step } from "../common/step";
 import { archiveOf, unpackInto } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
@@ -45,13 +45,14 @@ export class Converger {
     return isDown(container, this.site.record) || this.plan.actions.get(container.service) === "restart";
   }
 
-  /** With `pressOn`, a service that fails does not keep the later ones down; its error comes at the end. */
-  async run(pressOn: boolean, step: Step): Promise<void> {
-    await this.writeProject(step);
-    await this.makeWay(step);
+  /** With `pressOn`, a part that fails does not keep the later services down; its error comes at the end. */
+  async run(placeFiles: () => Promise<void>, pressOn: boolean, step: Step): Promise<void> {
     const failures: unknown[] = [];
     const attempt = (work: Promise<void>): Promise<unknown> =>
       pressOn ? work.catch((error: unknown) => failures.push(error)) : work;
+    await this.writeProject(step);
+    await attempt(placeFiles());
+    await attempt(this.makeWay(step));
     for (const wave of wavesOf(this.revision.model)) {
       const names = wave.filter((name) => this.plan.actions.has(name));
       if (names.length === 0) continue;
@@ -61,10 +62,15 @@ export class Converger {
     if (failures.length > 0) throw failures[0];
   }
 
-  /** Cancelling takes effect between commands: Docker would go on with half a command behind the rollback's back. */
-  private async change(action: string, script: Script, step: Step): Promise<void> {
-    step.signal.throwIfAborted();
-    await this.site.host.run(action, script, { signal: step.deadline });
+  /**
+   * A cancel or the step's deadline takes effect between commands: Docker would go on stopping a container
+   * behind the rollback's back. So each command has a limit of its own.
+   */
+  private async change(action: string, script: Script, { signal, report }: Step): Promise<void> {
+    signal.throwIfAborted();
+    const seconds = BOOKKEEPING.seconds + Math.max(0, ...this.containers.map(({ Config }) => Config.StopTimeout ?? 0));
+    await runStep({ report }, { seconds }, (step) => this.site.host.run(action, script, step));
+    if (signal.reason instanceof TimedOut) throw new Error(`${signal.reason.message}: it took longer to ${action}`);
   }
 
   private async writeProject(step: Step): Promise<void> {

@@ -146,8 +146,13 @@ export function planConvergence(
     const own = containers.filter((container) => container.service === name);
     const good = own.filter((container) => belongsTo(revision, container, record)).slice(0, replicasOf(service));
     const isShort = good.length < replicasOf(service);
+    // An interrupted recreation leaves the new container under a temporary name, and the old one maybe still stopping.
+    const halfMade = own.filter(({ Name }) => /^\/[0-9a-f]{12}_/.test(Name));
     // Compose does the recreating, as it hands anonymous volumes on to the new containers.
-    if (isShort && own.length > good.length) {
+    if (replicasOf(service) > 0 && (halfMade.length > 0 || (isShort && own.length > good.length))) {
+      remove.push(
+        ...halfMade.filter((half) => own.some((other) => other.replica === half.replica && !halfMade.includes(other))),
+      );
       actions.set(name, "recreate");
       continue;
     }

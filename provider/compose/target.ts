@@ -96,8 +96,9 @@ export class ComposeTarget implements Target {
     this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
     // A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite.
     const isInPlace = site.host.isLocal && site.layout.filesDirectory === wanted.files.directory;
-    if (!isInPlace) await placeFiles(site, revision.model, isRollback, step);
-    await this.converger.run(isRollback, step);
+    const place = (): Promise<void> =>
+      isInPlace ? Promise.resolve() : placeFiles(site, revision.model, isRollback, step);
+    await this.converger.run(place, isRollback, step);
   }
 
   async awaitHealth(step: Step): Promise<void> {
@@ -166,12 +167,14 @@ export class ComposeTarget implements Target {
   async rollBack(step: Step): Promise<void> {
     const { site } = this;
     this.converger = undefined;
+    if (!site.isRecorded) return;
     await site.save({ pending: { phase: "rolling-back", revisions: site.record.pending?.revisions ?? [] } }, step);
     const current = currentOf(site.record);
     if (current) await this.converge(current, true, step);
   }
 
   async confirmRollback(step: Step): Promise<void> {
+    if (!this.site.isRecorded) return this.unstage(step);
     const current = currentOf(this.site.record);
     if (current)
       await this.site.save({ containers: this.approve(current, this.converger?.monitor.containers ?? []) }, step);

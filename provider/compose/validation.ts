@@ -2,45 +2,55 @@
 import { pick, same } from "../common/json";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
-import { sequence, sh, withScratch } from "../host/script";
+import { sequence, sh, withScratch, type Script } from "../host/script";
 import { compose } from "./cli";
+import { PROJECT_LABEL } from "./containers";
 import type { Model, Shared } from "./model";
 import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
 
-interface Requirement {
-  readonly kind: "network" | "volume";
-  readonly name: string;
-  readonly mustExist: boolean;
-  readonly otherwise: string;
+interface Obstacle {
+  /** Succeeds if the obstacle is there. */
+  readonly test: Script;
+  readonly message: string;
 }
 
-function requirementsOf(model: Model, current: Model | undefined): Requirement[] {
-  const externals = (["network", "volume"] as const).flatMap((kind) =>
+function missingExternals(model: Model): Obstacle[] {
+  return (["network", "volume"] as const).flatMap((kind) =>
     Object.entries(model[`${kind}s`])
       .filter(([, { external }]) => external)
       .map(([key, { name }]) => ({
-        kind,
-        name,
-        mustExist: true,
-        otherwise: `${kind}s.${key}: the external ${kind} ${name} does not exist. Create it, or drop \`external\`.`,
+        test: sh`! docker ${kind} inspect -- ${name}`,
+        message: `${kind}s.${key}: the external ${kind} ${name} does not exist. Create it, or drop \`external\`.`,
       })),
   );
+}
+
+/** Those that keep their name while what `essence` takes from them changes. */
+function redefined(
+  before: Record<string, Shared> = {},
+  after: Record<string, Shared>,
+  essence: (shared: Shared) => unknown,
+): [string, Shared][] {
+  const wasOther = (now: Shared): boolean =>
+    Object.values(before).some((old) => old.name === now.name && !old.external && !same(essence(old), essence(now)));
+  return Object.entries(after).filter(([, now]) => !now.external && wasOther(now));
+}
+
+function fixedVolumes(model: Model, current: Model | undefined): Obstacle[] {
   const storage = (volume: Shared): unknown => ({ driver: "local", ...pick(volume, ["driver", "driver_opts"]) });
-  const wasOther = (volume: Shared): boolean =>
-    Object.values(current?.volumes ?? {}).some(
-      (old) => old.name === volume.name && !old.external && !same(storage(old), storage(volume)),
-    );
-  const redefined = Object.entries(model.volumes)
-    .filter(([, volume]) => !volume.external && wasOther(volume))
-    .map(([key, { name }]) => ({
-      kind: "volume" as const,
-      name,
-      mustExist: false,
-      otherwise: `volumes.${key}: Docker cannot change the driver or options of ${name}, which holds data. Give the volume a new name.`,
-    }));
-  return [...externals, ...redefined];
+  return redefined(current?.volumes, model.volumes, storage).map(([key, { name }]) => ({
+    test: sh`docker volume inspect -- ${name}`,
+    message: `volumes.${key}: Docker cannot change the driver or options of ${name}, which holds data. Give the volume a new name.`,
+  }));
+}
+
+function sharedNetworks(model: Model, current: Model | undefined): Obstacle[] {
+  return redefined(current?.networks, model.networks, (network) => network).map(([key, { name }]) => ({
+    test: sh`docker ps --filter ${`network=${name}`} --format ${`{{.Label "${PROJECT_LABEL}"}}`} | grep -vxF -e ${model.projectName}`,
+    message: `networks.${key}: ${name} must be made anew for this change, but other containers use it. Disconnect them, or give it a new name.`,
+  }));
 }
 
 export async function validateOnHost(
@@ -49,17 +59,19 @@ export async function validateOnHost(
   current: Revision | undefined,
   step: Step,
 ): Promise<void> {
-  const requirements = requirementsOf(revision.model, current?.model);
-  const { composeFile, secretVariables } = render(revision.model, revision.images, site.layout, site.record.salt);
+  const { model, images } = revision;
+  const obstacles = [
+    ...missingExternals(model),
+    ...fixedVolumes(model, current?.model),
+    ...sharedNetworks(model, current?.model),
+  ];
+  const { composeFile, secretVariables } = render(model, images, site.layout, site.record.salt);
   const script = sh`
     ${withScratch}
     cat >"$scratch/compose.yaml"; cd "$scratch"
     eval ${secretVariables}
     ${compose(["--file=compose.yaml", "config", "--quiet"])}
-    ${sequence(requirements.map(({ kind, name }) => sh`if docker ${kind} inspect -- ${name} >/dev/null 2>&1; then echo yes; else echo no; fi`))}`;
-  const answers = lines(
-    await site.host.run("validate the project", script, { signal: step.signal, input: composeFile }),
-  );
-  const unmet = requirements.filter(({ mustExist }, index) => (answers[index] === "yes") !== mustExist);
-  if (unmet.length > 0) throw new Error(unmet.map(({ otherwise }) => otherwise).join("\n"));
+    ${sequence(obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`))}`;
+  const found = lines(await site.host.run("validate the project", script, { signal: step.signal, input: composeFile }));
+  if (found.length > 0) throw new Error(found.map((index) => obstacles[Number(index)]?.message).join("\n"));
 }

@@ -15,6 +15,8 @@ function packageVersion(): string {
 }
 
 function serve(engineAddress: string): void {
+  // It holds the stack's secrets in the clear, and every command that we start would inherit it.
+  delete process.env.PULUMI_CONFIG;
   const session = new Session(findProjectDirectory(process.cwd()));
   const engine = new Engine(engineAddress, session.secrets);
   const provider = new Provider(session, engine);

@@ -39,8 +39,8 @@ export function decode(value: unknown, secrets: Secrets): unknown {
 export function encode(value: unknown, secrets: Secrets): unknown {
   const wrap = (plain: unknown): Properties => ({ [SIGNATURE]: SECRET, value: plain });
   if (Array.isArray(value)) {
-    const isSplit = value.every((item) => typeof item === "string") && !hasUnknown(value) && secrets.isSplitOver(value);
-    return isSplit ? wrap(value) : value.map((item) => encode(item, secrets));
+    const split = secrets.splitOver(value.map((item) => (typeof item === "string" && !hasUnknown(item) ? item : "")));
+    return value.map((item, index) => (split.has(index) ? wrap(item) : encode(item, secrets)));
   }
   if (isProperties(value)) {
     return mapValues(

@@ -3,6 +3,7 @@ import { pick, type Properties } from "../common/json";
 import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
+import { isForeign } from "../compose/containers";
 import { learnSecrets, observe } from "../compose/observe";
 import { assertRecordedHere, isOwnedBy } from "../compose/ownership";
 import { describeRelease } from "../compose/plan";
@@ -62,7 +63,7 @@ export const composeStack: Resource = {
       projectName: properties.projectName ?? UNKNOWN,
       services: UNKNOWN,
     };
-    if (!args) return unresolved;
+    if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths])) return unresolved;
     if (args.watchSeconds >= args.timeoutSeconds) {
       throw InputError.at(
         ["watchSeconds"],
@@ -94,8 +95,10 @@ export const composeStack: Resource = {
       return { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName };
     } catch (error) {
       // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.
-      if (error instanceof InputError && (hasUnknown(error.message) || hasUnknown(args.host))) return unresolved;
-      throw error;
+      if (!(error instanceof InputError) || !hasUnknown([error.message, args.host, args.env])) throw error;
+      if (!hasUnknown([error.message, args.host]))
+        report.warn(`This may pass once all of env is known: ${error.message}`);
+      return unresolved;
     }
   },
 
@@ -176,7 +179,10 @@ export const composeStack: Resource = {
     const limit = { seconds: Math.max(inputs.timeoutSeconds, BOOKKEEPING.seconds), setting: "timeoutSeconds" };
     return runStep({ report }, limit, async (step) => {
       const site = await openSite(inputs, operation, step);
-      assertRecordedHere(site, await site.containers(step));
+      const containers = await site.containers(step);
+      assertRecordedHere(site, containers);
+      if (!site.isRecorded && containers.some(isForeign))
+        return report.info(`Project ${site.projectName} stays: Berth did not deploy what runs there now.`);
       if (!isOwnedBy(site, { urn, id }))
         return report.info(`Project ${site.projectName} stays: ${site.record.owner} has taken it over.`);
       await during(report, "removing the containers", () => destroy(site, inputs.removeDataOnDestroy, step));

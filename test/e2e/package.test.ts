@@ -11,6 +11,7 @@ test("the packed package deploys a TypeScript program from another folder", asyn
   const port = freePort();
   const project = new Project();
   project.folder = folder;
+  project.isLaunched = true;
   project.write({
     "Pulumi.yaml": {
       name: project.name,
@@ -18,7 +19,13 @@ test("the packed package deploys a TypeScript program from another folder", asyn
       plugins: { providers: [{ name: "berth", path: "node_modules/pulumi-berth/bin" }] },
     },
     "tsconfig.json": {
-      compilerOptions: { strict: true, target: "ES2020", module: "commonjs", skipLibCheck: true },
+      compilerOptions: {
+        strict: true,
+        target: "ES2020",
+        module: "commonjs",
+        moduleResolution: "node",
+        skipLibCheck: true,
+      },
       files: ["index.ts"],
     },
     "app/Dockerfile": "FROM busybox:1.37",

@@ -13,7 +13,9 @@ async function upgrading() {
     services: { web: web("v2", port) },
     verify: [{ command: "echo $PPID >pid; mv pid plugin.pid; sleep 3600" }],
   });
+  project.isLaunched = true;
   const run = await project.start(...UP);
+  project.isLaunched = false;
   const pidFile = join(project.folder, "plugin.pid");
   await until("the check to start", () => existsSync(pidFile));
   expect(await get(port)).toBe("v2");

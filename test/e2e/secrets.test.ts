@@ -29,9 +29,9 @@ secrets: { key: { file: key.txt } }`,
   expect(plan).toMatch(/PLAIN *: "plain-v1" => "plain-v2"/);
   expect(plan).toMatch(/URL *: \[secret\] => \[secret\]/);
 
-  const failure = await stack("v2", [{ command: secret("echo canary-in-a-check; false") }]).upFails();
+  const failure = await stack("v2", [{ command: secret("false canary-in-a-check") }]).upFails();
   expect(failure).toMatch(/Last log lines of app:\s+(password )?\[secret\]/);
-  output += plan + failure.replace("canary-in-a-check", "") + (await project.refresh());
+  output += plan + failure + (await project.refresh());
   expect(output).not.toContain("canary");
   expect(readFileSync(project.stateFile, "utf8")).not.toContain("canary");
   expect(await project.inspect("app", "{{json .Config.Labels}}")).not.toContain("canary");
@@ -56,7 +56,7 @@ test("values that a preview cannot know yet are shown as unknown, and deployed b
       services: { web: idle({ environment: { ID: "id ${ID}", KNOWN: "known" }, ports: ["${PORT:-80}"] }) },
     },
   });
-  const later = (value) => code(`base.imageId.apply(() => ${js(value)})`);
+  const later = (value) => code(`base.imageId.apply(() => (${js(value)}))`);
   const base = `const base = new berth.Image("base", ${js({ repository: project.name, context: "app", host: hostSpec() })});`;
 
   const plan = await project

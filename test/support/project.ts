@@ -1,4 +1,6 @@
+import { fork, type ChildProcess } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { CLEAN_ENV, ROOT, tempFolder, writeFiles } from "./folder";
@@ -25,7 +27,11 @@ export function idle(extra = {}) {
 /** A service that answers HTTP with its version. */
 export function web(version: string, port?: number, extra = {}) {
   return idle({
-    command: ["sh", "-c", "mkdir -p /www && echo $VERSION | tee /www/index.html && exec httpd -f -p 80 -h /www"],
+    command: [
+      "sh",
+      "-c",
+      "mkdir -p /www && env | sed -n s/^VERSION=//p | tee /www/index.html && exec httpd -f -p 80 -h /www",
+    ],
     environment: { VERSION: version },
     ports: [port ? `${port}:80` : "80"],
     ...extra,
@@ -34,6 +40,19 @@ export function web(version: string, port?: number, extra = {}) {
 
 export function healthcheck(test: string) {
   return { test, interval: "300ms", timeout: "20s", retries: 3 };
+}
+
+let programHost: ChildProcess | undefined;
+afterAll(() => programHost?.disconnect());
+
+async function serve(file: string) {
+  programHost ??= fork(join(__dirname, "program-host.js"), {
+    env: CLEAN_ENV,
+    stdio: ["ignore", "ignore", "ignore", "ipc"],
+  });
+  programHost.send(file);
+  const [port] = await once(programHost, "message");
+  return `--client=127.0.0.1:${port}`;
 }
 
 const live: Project[] = [];
@@ -50,6 +69,8 @@ export class Project {
   readonly backend = tempFolder();
   folder = tempFolder();
   env: Record<string, string> = {};
+  /** Have the CLI start the program itself, as it does for users. That takes longer. */
+  isLaunched = false;
   private isInitialised = false;
 
   constructor(
@@ -114,15 +135,14 @@ export class Project {
       PULUMI_SKIP_UPDATE_CHECK: "true",
       PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION: "true",
       PULUMI_DISABLE_REGISTRY_RESOLVE: "true",
-      NODE_OPTIONS: `--require ${JSON.stringify(join(__dirname, "compile-cache.js"))}`,
-      COMPILE_CACHE: join(ROOT, "node_modules/.cache/berth", `${process.env.JEST_WORKER_ID}`),
       ...this.env,
     };
     const run = (...words: string[]) =>
       start("pulumi", [...words, "--stack=accept", "--non-interactive", "--color=never"], { cwd: this.folder, env });
     if (!this.isInitialised) expectExit(await run("stack", "init").done, true);
     this.isInitialised = true;
-    return run(...args);
+    const isServed = !this.isLaunched && ["up", "preview"].includes(args[0]);
+    return run(...args, ...(isServed ? [await serve(join(this.folder, "index.js"))] : []));
   }
 
   async succeeds(...args: string[]) {

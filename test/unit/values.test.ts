@@ -26,7 +26,7 @@ test("whatever holds a secret or an unknown goes back to Pulumi as one", () => {
   expect(encode(model, secrets)).toEqual({
     url: wrapped("db://p@ss word@db"),
     port: wrapped(5432),
-    split: wrapped(["x", "p@ss", "word"]),
+    split: ["x", wrapped("p@ss"), wrapped("word")],
     short: wrapped("pin=42"),
     other: "8420",
     later: WIRE_UNKNOWN,

@@ -30,9 +30,12 @@ function pruned(value: Properties): Properties {
   );
 }
 
-function canonicalMount(mount: Mount, createsByDefault: boolean): Mount {
+/** What a bind's `create_host_path` is when Compose has not printed it. */
+type CreatesPath = (mount: Mount) => boolean;
+
+function canonicalMount(mount: Mount, createsPath: CreatesPath): Mount {
   if (mount.bind === undefined) return mount;
-  const creates = mount.bind.create_host_path ?? createsByDefault;
+  const creates = mount.bind.create_host_path ?? createsPath(mount);
   const options = omit(mount.bind, ["create_host_path"]);
   return {
     ...mount,
@@ -60,7 +63,7 @@ function canonicalDeploy(deploy: Properties): Properties {
   return { ...omit(deploy, ["replicas"]), resources };
 }
 
-function canonicalService(service: Service, names: readonly string[], createsByDefault: boolean): Service {
+function canonicalService(service: Service, names: readonly string[], createsPath: CreatesPath): Service {
   const deploy = asProperties(service.deploy);
   const scale = service.scale ?? deploy.replicas;
   const dependencies = filterValues(service.depends_on ?? {}, (_, name) => names.includes(name));
@@ -70,7 +73,7 @@ function canonicalService(service: Service, names: readonly string[], createsByD
     deploy: canonicalDeploy(deploy),
     depends_on: mapValues(dependencies, ({ condition, restart }) => ({ condition, restart: restart || undefined })),
     ports: service.ports?.map((port) => omit({ ...port }, ["mode"])),
-    volumes: service.volumes?.map((mount) => canonicalMount(mount, createsByDefault)),
+    volumes: service.volumes?.map((mount) => canonicalMount(mount, createsPath)),
     secrets: service.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
     configs: service.configs?.map((grant) => canonicalGrant(grant, "/")),
     devices: service.devices && asList(service.devices).map(canonicalDevice),
@@ -81,12 +84,15 @@ function canonicalService(service: Service, names: readonly string[], createsByD
 }
 
 /** Joins what `docker compose config` printed for each selection of services, and keeps only what they use. */
-export function canonicalProject(documents: readonly Properties[]): Project {
+export function canonicalProject(documents: readonly Properties[], strictTargets: ReadonlySet<string>): Project {
   const joined = (key: string): Properties =>
     Object.fromEntries(documents.flatMap((each) => Object.entries(asProperties(each[key]))));
-  const createsByDefault = valueAt(joined("services"), [PROBE_NAME, "volumes", 0, "bind", "create_host_path"]) !== true;
+  const isOlder = valueAt(joined("services"), [PROBE_NAME, "volumes", 0, "bind", "create_host_path"]) === true;
+  // Beside other options, an older version prints a written `false` and the default alike. The newer default holds.
+  const createsPath: CreatesPath = ({ bind = {}, target }) =>
+    !isOlder || (Object.keys(bind).length > 0 && !strictTargets.has(target));
   const printed = omit(joined("services"), [PROBE_NAME]) as Record<string, Service>;
-  const services = mapValues(printed, (service) => canonicalService(service, Object.keys(printed), createsByDefault));
+  const services = mapValues(printed, (service) => canonicalService(service, Object.keys(printed), createsPath));
   const used = (key: string, namesOf: (service: Service) => (string | undefined)[]): Record<string, Properties> => {
     const names = new Set(Object.values(services).flatMap(namesOf));
     return mapValues(

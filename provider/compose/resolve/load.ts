@@ -106,7 +106,7 @@ export async function loadProject(
   const started = args.startServices.filter((name) => sources.services.has(name));
   const runs = started.length > 0 ? [config, [...config, "--", ...started]] : [config];
   const { documents, warnings } = await reader.read(sources.mirror, runs);
-  const project = withPortablePaths(canonicalProject(documents), directory, pulumiDirectory);
+  const project = withPortablePaths(canonicalProject(documents, sources.strictTargets), directory, pulumiDirectory);
 
   const known = [...new Set([...sources.services, ...Object.keys(project.services)])];
   if (known.length === 0)

@@ -45,6 +45,8 @@ export class Sources {
   readonly services = new Set<string>();
   readonly mainServices = new Set<string>();
   readonly profiles = new Set<string>();
+  /** The targets of binds that say `create_host_path: false`. */
+  readonly strictTargets = new Set<string>();
   /** The values of secrets and configs that come from a variable, by `secrets.name` or `configs.name`. */
   readonly fromVariables = new Map<string, string>();
   private readonly visited = new Set<string>();
@@ -117,6 +119,9 @@ export class Sources {
     }
     const services = Object.values(byName).map(asProperties);
     for (const profile of services.flatMap((service) => strings(service.profiles))) this.profiles.add(profile);
+    for (const { target, bind } of services.flatMap((service) => asList(service.volumes)).map(asProperties)) {
+      if (asProperties(bind).create_host_path === false) this.strictTargets.add(String(target));
+    }
     const plainFiles = services
       .flatMap((service) => [...asList(service.env_file), ...asList(service.label_file)])
       .map((entry) => (typeof entry === "string" ? entry : asProperties(entry).path));
