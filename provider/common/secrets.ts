@@ -47,6 +47,8 @@ export class Secrets {
     this.values.add(secret);
     this.exact = this.spelt = undefined;
     this.parent?.add(secret);
+    // Compose splits `KEY=value` in a list, and the value must stay secret alone.
+    this.add(/^[\w.-]+=([^=].*)$/s.exec(secret)?.[1] ?? "");
   }
 
   isIn(text: string): boolean {

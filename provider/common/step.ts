@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 
 export interface Reporter {
@@ -22,7 +23,7 @@ export interface Limit {
   readonly setting?: string;
 }
 
-export class TimedOut extends Error {
+class TimedOut extends Error {
   constructor({ seconds, setting }: Limit) {
     super(`timed out after ${seconds} s${setting ? ` (${setting})` : ""}`);
   }
@@ -39,6 +40,7 @@ export async function runStep<T>(
 ): Promise<T> {
   within.signal?.throwIfAborted();
   const deadline = new AbortController();
+  setMaxListeners(0, deadline.signal);
   const timer = setTimeout(() => deadline.abort(new TimedOut(limit)), limit.seconds * 1000);
   const signal = within.signal ? AbortSignal.any([within.signal, deadline.signal]) : deadline.signal;
   try {
@@ -46,6 +48,13 @@ export async function runStep<T>(
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** Aborts some time after `signal` does. */
+export function delayed(signal: AbortSignal, seconds: number): AbortSignal {
+  const later = new AbortController();
+  signal.addEventListener("abort", () => setTimeout(() => later.abort(signal.reason), seconds * 1000).unref());
+  return later.signal;
 }
 
 export async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {

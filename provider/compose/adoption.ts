@@ -7,7 +7,7 @@ import { imageIds } from "../image";
 import { isForeign, labelOf, type Container, type RunConfig } from "./containers";
 import { FILE_FUNCTIONS, surveyMounts } from "./files";
 import type { Layout } from "./layout";
-import type { Model, Service } from "./model";
+import { secretTargetOf, type Model, type Service } from "./model";
 import { planPlacement } from "./placement";
 import { onHost } from "./render";
 import type { Site } from "./site";
@@ -39,9 +39,7 @@ function mountsDiffer(model: Model, service: Service, { Mounts }: Container): bo
     [type === "bind" ? trimmed(source) : model.volumes[source]?.name, trimmed(target), !read_only].join(),
   );
   const granted = [
-    ...(service.secrets ?? []).map(({ source, target = source }) =>
-      target.startsWith("/") ? target : `/run/secrets/${target}`,
-    ),
+    ...(service.secrets ?? []).map(secretTargetOf),
     ...(service.configs ?? []).map(({ source, target = `/${source}` }) => target),
   ];
   const actual = Mounts.filter(

@@ -6,7 +6,7 @@ import { buildInScratch, contextContents } from "../image";
 import { compose, composeFileOf } from "./cli";
 import type { Layout } from "./layout";
 import type { Build, Model } from "./model";
-import { bytesOf } from "./render";
+import { bytesOf, withoutMarks } from "./render";
 import type { BuildSources } from "./resolve";
 
 /** Builds one service on the host. Compose does it, so that every `build:` option means what it means there. */
@@ -41,7 +41,11 @@ export function buildService(
   contents["compose.json"] = composeFileOf({
     name: model.projectName,
     services: {
-      [name]: { image, platform, build: { ...omit(build, ["tags"]), ...located, additional_contexts: additional } },
+      [name]: {
+        image,
+        platform,
+        build: { ...omit(withoutMarks(build, layout), ["tags"]), ...located, additional_contexts: additional },
+      },
     },
     secrets: Object.fromEntries(secrets),
   });

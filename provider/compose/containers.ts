@@ -31,6 +31,7 @@ export interface Inspected {
   State: {
     Status: string;
     ExitCode: number;
+    StartedAt: string;
     OOMKilled?: boolean;
     Error?: string;
     Health?: { Status: string; Log?: { ExitCode: number; Output: string }[] | null };

@@ -1,5 +1,6 @@
+import { messageOf } from "../common/errors";
 import { same } from "../common/json";
-import { BOOKKEEPING, during, runStep, TimedOut, type Step } from "../common/step";
+import { BOOKKEEPING, delayed, during, type Step } from "../common/step";
 import { archiveOf, unpackInto } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
@@ -62,15 +63,12 @@ export class Converger {
     if (failures.length > 0) throw failures[0];
   }
 
-  /**
-   * A cancel or the step's deadline takes effect between commands: Docker would go on stopping a container
-   * behind the rollback's back. So each command has a limit of its own.
-   */
-  private async change(action: string, script: Script, { signal, report }: Step): Promise<void> {
+  /** Lets the command end despite a cancel or the deadline: Docker would go on stopping a container behind the rollback's back. */
+  private async change(action: string, script: Script, { signal, deadline }: Step): Promise<void> {
     signal.throwIfAborted();
     const seconds = BOOKKEEPING.seconds + Math.max(0, ...this.containers.map(({ Config }) => Config.StopTimeout ?? 0));
-    await runStep({ report }, { seconds }, (step) => this.site.host.run(action, script, step));
-    if (signal.reason instanceof TimedOut) throw new Error(`${signal.reason.message}: it took longer to ${action}`);
+    await this.site.host.run(action, script, { signal: delayed(deadline, seconds) });
+    if (deadline.aborted) throw new Error(`${messageOf(deadline.reason)}: it took longer to ${action}`);
   }
 
   private async writeProject(step: Step): Promise<void> {
@@ -108,14 +106,15 @@ export class Converger {
   }
 
   private async makeWay(step: Step): Promise<void> {
-    const { stop, remove } = this.plan;
+    const { stop, remove, rename } = this.plan;
     const paused = this.containers.filter(({ State }) => State.Status === "paused");
     const resets = this.networkResets();
-    if (paused.length + stop.length + remove.length + resets.length === 0) return;
+    if (paused.length + stop.length + remove.length + rename.length + resets.length === 0) return;
     const script = sequence([
       onContainers(["unpause"], paused),
       onContainers(["stop"], [...new Set([...stop, ...remove])]),
       onContainers(["rm", "--force"], remove),
+      ...rename.map(({ Id, Name }) => sh`docker rename ${Id} ${`${Name.slice(1)}-was-${Id.slice(0, 12)}`}`),
       ...resets,
     ]);
     await during(step.report, "stopping what makes way", () => this.change("stop containers", script, step));

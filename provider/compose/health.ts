@@ -12,7 +12,7 @@ export interface Expectation {
   readonly isJob: boolean;
   /** This release started it. One that it left alone is given time to get over the others' restart. */
   readonly isTouched: boolean;
-  /** It has stayed up for the whole watch. */
+  /** It has stayed up for a whole watch since it last started. */
   readonly isWatched: boolean;
 }
 
@@ -39,5 +39,6 @@ export function judge(container: Container, { service, isJob, isTouched, isWatch
   if (isJob) return waiting("waiting for the job to end");
   if (Health?.Status === "unhealthy" && isTouched) return failed("is unhealthy");
   if (Health && Health.Status !== "none") return Health.Status === "healthy" ? READY : waiting("waiting for healthy");
-  return isWatched || !isTouched ? READY : waiting("watching that it stays up");
+  // One that has been restarted before may be between two crashes.
+  return isWatched || (!isTouched && container.RestartCount === 0) ? READY : waiting("watching that it stays up");
 }

@@ -45,6 +45,8 @@ export interface Service extends Properties {
   ports?: Port[];
   volumes?: Mount[];
   volumes_from?: string[];
+  tmpfs?: string[];
+  security_opt?: string[];
   networks?: Record<string, Properties>;
   secrets?: Grant[];
   configs?: Grant[];
@@ -103,6 +105,13 @@ export function isRelative(path: string): boolean {
   return /^\.\.?(\/|$)/.test(path);
 }
 
+/** The file in a `security_opt` entry. Compose reads it when it creates the container. */
+export const SECCOMP_PROFILE = /(?<=^seccomp[=:])(?!unconfined$|builtin$).+/;
+
+export function secretTargetOf({ source, target = source }: Grant): string {
+  return target.startsWith("/") ? target : `/run/secrets/${target}`;
+}
+
 export function replicasOf(service: Service): number {
   return service.scale ?? 1;
 }
@@ -122,13 +131,20 @@ export function relativePathsOf(model: Pick<Model, "volumes" | "configs">, servi
       writable: !read_only,
       required: type === "bind" && bind?.create_host_path !== true,
     })),
-    ...(service.configs ?? []).map(({ source }) => ({
-      path: model.configs[source]?.file,
-      writable: false,
-      required: true,
-    })),
+    ...[
+      ...(service.configs ?? []).map(({ source }) => model.configs[source]?.file),
+      ...(service.security_opt ?? []).map((option) => SECCOMP_PROFILE.exec(option)?.[0]),
+    ].map((path) => ({ path, writable: false, required: true })),
   ];
   return uses.filter((use): use is PathUse => use.path !== undefined && isRelative(use.path));
+}
+
+/** The volumes and host paths that services can write to, and that another project could reach by the same name. */
+export function writableStorageOf({ services, volumes }: Model): string[] {
+  return Object.values(services)
+    .flatMap((service) => service.volumes ?? [])
+    .filter(({ read_only, source = "" }) => !read_only && !isRelative(source))
+    .flatMap(({ type, source = "" }) => (type === "bind" ? source : (volumes[source]?.name ?? [])));
 }
 
 /** The services whose containers this one is tied to by id, and must be recreated with. */

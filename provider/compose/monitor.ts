@@ -61,8 +61,10 @@ export class Monitor {
       if (own.length < replicasOf(service))
         return [{ service: name, label: name, state: "failed", reason: "has lost a container" }];
       return own.map((container) => {
-        if (!this.firstSeen.has(container.Id)) this.firstSeen.set(container.Id, performance.now());
-        const isWatched = Math.max(askedAt - (this.firstSeen.get(container.Id) ?? 0), 0) >= this.watchSeconds * 1000;
+        const start = `${container.Id} ${container.State.StartedAt}`;
+        const firstSeen = this.firstSeen.get(start) ?? performance.now();
+        this.firstSeen.set(start, firstSeen);
+        const isWatched = Math.max(askedAt - firstSeen, 0) >= this.watchSeconds * 1000;
         const expectation = {
           service,
           isJob: this.model.jobs.includes(name),

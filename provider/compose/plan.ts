@@ -106,6 +106,8 @@ export interface Convergence {
   /** Containers to stop, and to remove, before anything starts. */
   readonly stop: Container[];
   readonly remove: Container[];
+  /** They hold a name that another service now wants, and a rollback may want their anonymous volumes. */
+  readonly rename: Container[];
   /** The approved containers that stay. */
   readonly kept: Container[];
 }
@@ -166,9 +168,9 @@ export function planConvergence(
   const blocks = (container: Container, claim: string): boolean =>
     (claims.get(claim) ?? container.service) !== container.service;
   const leaving = containers.filter((container) => !kept.includes(container) && !remove.includes(container));
-  remove.push(...leaving.filter((container) => blocks(container, container.Name)));
+  const rename = leaving.filter((container) => blocks(container, container.Name));
   const stop = leaving.filter(
     (container) => !model.services[container.service] || heldPorts(container).some((port) => blocks(container, port)),
   );
-  return { actions: withDependants(model, actions), stop, remove, kept };
+  return { actions: withDependants(model, actions), stop, remove, rename, kept };
 }

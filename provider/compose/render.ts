@@ -3,8 +3,16 @@ import { digestOf, mapStrings, mapValues, omit, type Properties } from "../commo
 import { sequence, sh } from "../host/script";
 import { composeFileOf } from "./cli";
 import { DIRECTORY_LABEL } from "./containers";
-import type { Layout } from "./layout";
-import { FILES_MARK, HOME_MARK, type FileSource, type Model, type Service } from "./model";
+import { contains, type Layout } from "./layout";
+import {
+  FILES_MARK,
+  HOME_MARK,
+  SECCOMP_PROFILE,
+  secretTargetOf,
+  type FileSource,
+  type Model,
+  type Service,
+} from "./model";
 
 /** Linux takes 128 kB in one environment variable. */
 const LARGEST_INJECTED_BYTES = 64 << 10;
@@ -22,14 +30,32 @@ export function bytesOf({ content, contentBase64 }: FileSource): Buffer | undefi
   return content === undefined ? undefined : Buffer.from(content);
 }
 
+export function withoutMarks<T>(value: T, layout: Layout): T {
+  return mapStrings(value, (text) =>
+    text.replaceAll(HOME_MARK, () => layout.home).replaceAll(FILES_MARK, () => layout.filesDirectory),
+  );
+}
+
 /** Fills in the paths that only the host knows. */
 export function onHost(service: Service, layout: Layout): Service {
   const volumes = service.volumes?.map((mount) =>
     mount.type === "bind" ? { ...mount, source: layout.hostPath(mount.source ?? "") } : mount,
   );
-  return mapStrings({ ...service, volumes }, (text) =>
-    text.replaceAll(HOME_MARK, () => layout.home).replaceAll(FILES_MARK, () => layout.filesDirectory),
+  const security_opt = service.security_opt?.map((option) =>
+    option.replace(SECCOMP_PROFILE, (path) => layout.hostPath(path)),
   );
+  return withoutMarks({ ...service, volumes, security_opt }, layout);
+}
+
+/** Compose cannot copy into a read-only container, and a mount would hide the copy or keep it. */
+function refusesCopy(service: Service, secret: string): boolean {
+  const mounts = [
+    ...(service.volumes ?? []).map(({ target }) => target),
+    ...(service.tmpfs ?? []).map((tmpfs) => tmpfs.replace(/:.*/, "")),
+  ];
+  return (service.secrets ?? [])
+    .filter(({ source }) => source === secret)
+    .some((grant) => service.read_only || mounts.some((mount) => contains(mount, secretTargetOf(grant))));
 }
 
 /**
@@ -45,10 +71,8 @@ export function render(model: Model, images: Record<string, string>, layout: Lay
   const secret = (source: FileSource, name: string): Properties => {
     const bytes = bytesOf(source);
     if (!bytes) return hostFile(source);
-    const hasReadOnlyUser = Object.values(model.services).some(
-      (user) => user.read_only && user.secrets?.some((grant) => grant.source === name),
-    );
-    if (source.content && bytes.length <= LARGEST_INJECTED_BYTES && !hasReadOnlyUser) {
+    const mustMount = Object.values(model.services).some((service) => refusesCopy(service, name));
+    if (source.content && bytes.length <= LARGEST_INJECTED_BYTES && !mustMount) {
       const environment = `BERTH_SECRET_${Object.keys(variables).length}`;
       variables[environment] = source.content;
       return { environment };
@@ -74,7 +98,7 @@ export function render(model: Model, images: Record<string, string>, layout: Lay
         mapValues(volume.driver_opts, (value, key) => (key === "device" ? layout.hostPath(value) : value)),
     })),
     secrets: mapValues(model.secrets, secret),
-    configs: mapValues(model.configs, hostFile),
+    configs: withoutMarks(mapValues(model.configs, hostFile), layout),
   });
   const exports = Object.entries(variables).map(([name, value]) => sh`export ${`${name}=${value}`}`);
   return { composeFile, secretVariables: `${sequence(exports).source}\n`, secretFiles };

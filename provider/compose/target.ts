@@ -94,11 +94,21 @@ export class ComposeTarget implements Target {
   private async converge(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
     this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
-    // A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite.
-    const isInPlace = site.host.isLocal && site.layout.filesDirectory === wanted.files.directory;
-    const place = (): Promise<void> =>
-      isInPlace ? Promise.resolve() : placeFiles(site, revision.model, isRollback, step);
-    await this.converger.run(place, isRollback, step);
+    await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
+  }
+
+  /** A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite. */
+  private async placeFiles(model: Model, isRollback: boolean, step: Step): Promise<void> {
+    const { site, wanted } = this;
+    if (!site.host.isLocal || site.layout.filesDirectory !== wanted.files.directory)
+      return placeFiles(site, model, isRollback, step);
+    const changed = Object.keys(model.mounts).filter(
+      (path) => (wanted.model.mounts[path] ?? model.mounts[path]) !== model.mounts[path],
+    );
+    if (changed.length > 0)
+      throw new Error(
+        `${changed.join(", ")} is mounted from this checkout, which Berth does not rewrite. Undo your change there.`,
+      );
   }
 
   async awaitHealth(step: Step): Promise<void> {

@@ -1,11 +1,13 @@
 // What the host must agree to before the first container is touched.
+import { posix } from "node:path";
 import { pick, same } from "../common/json";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { sequence, sh, withScratch, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
-import type { Model, Shared } from "./model";
+import type { Layout } from "./layout";
+import { isRelative, type Model, type Mount, type Service, type Shared } from "./model";
 import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
@@ -53,6 +55,21 @@ function sharedNetworks(model: Model, current: Model | undefined): Obstacle[] {
   }));
 }
 
+/** A Compose file that moves to another folder names the same data by another relative path. */
+function abandonedData(model: Model, current: Model | undefined, layout: Layout): Obstacle[] {
+  const dataMounts = (service: Service | undefined): Mount[] =>
+    (service?.volumes ?? []).filter(({ read_only, source = "" }) => !read_only && isRelative(source));
+  return Object.entries(model.services).flatMap(([name, service]) =>
+    dataMounts(service).flatMap(({ source = "", target }) => {
+      const old = dataMounts(current?.services[name]).find((mount) => mount.target === target)?.source;
+      if (old === undefined || old === source || posix.basename(old) !== posix.basename(source)) return [];
+      const [from, to] = [layout.hostPath(old), layout.hostPath(source)];
+      const message = `services.${name}: ${target} would move from ${from} to ${to}, without its data. Move or link the folder on the host, or make the new one.`;
+      return [{ test: sh`[ -d ${from} ] && [ ! -e ${to} ]`, message }];
+    }),
+  );
+}
+
 export async function validateOnHost(
   site: Site,
   revision: Revision,
@@ -64,6 +81,7 @@ export async function validateOnHost(
     ...missingExternals(model),
     ...fixedVolumes(model, current?.model),
     ...sharedNetworks(model, current?.model),
+    ...abandonedData(model, current?.model, site.layout),
   ];
   const { composeFile, secretVariables } = render(model, images, site.layout, site.record.salt);
   const script = sh`

@@ -9,6 +9,12 @@ import { verify, type CheckHosts } from "./verify";
 /** A failure after which the target runs neither wholly what it ran before, nor a finished new revision. */
 export class Unsettled extends Error {}
 
+/** A failure after which the previous revision runs again. */
+export class RolledBack extends Error {}
+
+export const NOTHING_HELD =
+  "No upgrade is held, so none is rolled back. To undo a finished release, deploy the earlier version.";
+
 export interface ReleaseContext {
   readonly settings: ReleaseSettings;
   readonly hosts: CheckHosts;
@@ -150,10 +156,11 @@ export class Release {
     const outcome = deployed
       ? "the previous revision runs and is healthy"
       : "what was started is removed; volumes are kept";
-    throw new Error(`${failure}\nThe rollback succeeded: ${outcome}.`, { cause: error });
+    throw new RolledBack(`${failure}\nThe rollback succeeded: ${outcome}.`, { cause: error });
   }
 
-  private async rollBackHeld({ held }: Standing): Promise<void> {
+  private async rollBackHeld({ held, interrupted }: Standing): Promise<void> {
+    if (!held && !interrupted) this.context.report.warn(NOTHING_HELD);
     try {
       if (held) await this.regardless(BOOKKEEPING, (step) => this.target.abandonHeld(step));
       await this.rollBack();

@@ -3,7 +3,7 @@ import type { z } from "zod";
 import { pick, same, type Properties } from "../common/json";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject } from "../common/validate";
-import { MODEL_KEYS, type Model } from "../compose/model";
+import { MODEL_KEYS, writableStorageOf, type Model } from "../compose/model";
 import type { Observation } from "../compose/observe";
 import { claimsOf } from "../compose/plan";
 import { composeShape } from "../compose/schema";
@@ -79,11 +79,22 @@ export function stateOf(inputs: Inputs, { model, phase, drift, ...rest }: Observ
   };
 }
 
-function replacedBy(inputs: Inputs, state: State): string[] {
+export function replacedBy(inputs: Inputs, old: Inputs | State): string[] {
   return [
-    ...(!hasUnknown(inputs.host) && machineOf(inputs.host) !== machineOf(state.host) ? ["host"] : []),
-    ...(!hasUnknown(inputs.projectName) && inputs.projectName !== state.projectName ? ["projectName"] : []),
+    ...(!hasUnknown(inputs.host) && machineOf(inputs.host) !== machineOf(old.host) ? ["host"] : []),
+    ...(!hasUnknown(inputs.projectName) && inputs.projectName !== old.projectName ? ["projectName"] : []),
   ];
+}
+
+/** A renamed project goes first only where the new one could not safely start beside it. */
+export function mustGoFirst(inputs: Inputs, old: Inputs | State): boolean {
+  const exclusive = (stack: Inputs | State): string[] => [
+    ...claimsOf(stack).keys(),
+    ...writableStorageOf(stack),
+    ...(stack.directory === undefined ? [] : [stack.directory]),
+  ];
+  const taken = exclusive(old);
+  return same(replacedBy(inputs, old), ["projectName"]) && exclusive(inputs).some((claim) => taken.includes(claim));
 }
 
 export function differenceOf(inputs: Inputs, state: State): Difference {
@@ -97,9 +108,5 @@ export function differenceOf(inputs: Inputs, state: State): Difference {
   ];
   if (state.phase === "interrupted" || (state.phase === "held" && inputs.finish !== "hold"))
     changes.push({ path: ["phase"], kind: "delete" });
-  const replaced = replacedBy(inputs, state);
-  // The old project goes first only where the new one could not start beside it.
-  const taken = claimsOf(state);
-  const deleteFirst = same(replaced, ["projectName"]) && [...claimsOf(inputs).keys()].some((claim) => taken.has(claim));
-  return { changes, replacedBy: replaced, deleteFirst };
+  return { changes, replacedBy: replacedBy(inputs, state), deleteFirst: mustGoFirst(inputs, state) };
 }

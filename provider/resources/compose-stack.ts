@@ -1,10 +1,10 @@
 import { InputError, PartialFailure } from "../common/errors";
-import { pick, type Properties } from "../common/json";
-import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
+import { pick, same, type Properties } from "../common/json";
+import { BOOKKEEPING, during, runStep, type Reporter, type Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
 import { isForeign } from "../compose/containers";
-import { learnSecrets, observe } from "../compose/observe";
+import { learnSecrets, observe, type Observation } from "../compose/observe";
 import { assertRecordedHere, isOwnedBy } from "../compose/ownership";
 import { describeRelease } from "../compose/plan";
 import { deriveProjectName, resolveModel } from "../compose/resolve";
@@ -12,7 +12,7 @@ import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
 import type { Host } from "../host/host";
-import { Release, Unsettled } from "../release/machine";
+import { NOTHING_HELD, Release, RolledBack, Unsettled } from "../release/machine";
 import { partsOf } from ".";
 import { assertIgnorable } from "./changes";
 import {
@@ -20,6 +20,8 @@ import {
   differenceOf,
   isUnresolved,
   modelOf,
+  mustGoFirst,
+  replacedBy,
   SETTING_KEYS,
   stateOf,
   type Inputs,
@@ -40,19 +42,42 @@ function assertSomethingToRollBack(inputs: Inputs, state: Properties | undefined
   throw InputError.at(["finish"], 'is "rollback", but this stack has never been deployed. Set it to "auto" or "hold".');
 }
 
-/** Reads the host again, since a failed write leaves it open what the record says. */
-async function stateAfterFailure(
+function checkReplacement(inputs: Inputs, previous: Inputs, report: Reporter): void {
+  const [cause] = replacedBy(inputs, previous);
+  if (cause === undefined) return;
+  if (inputs.finish === "hold" || inputs.finish === "rollback") {
+    throw InputError.at(
+      [cause],
+      'has changed, which replaces the stack, and a replacement cannot be held. Set finish to "auto".',
+    );
+  }
+  const risk = mustGoFirst(inputs, previous)
+    ? " The old stack is removed first, so a failure cannot be rolled back."
+    : "";
+  report.warn(`Another ${cause} replaces the stack. Data is not moved.${risk}`);
+}
+
+/** Gives the error that leaves Pulumi's state true. It reads the host again, as a failed write leaves the record in doubt. */
+async function withTrueState(
+  error: unknown,
   inputs: Inputs,
   state: Properties | undefined,
   operation: Operation,
-): Promise<Properties> {
-  const lost = { phase: "interrupted", revision: 0, drift: {}, endpoints: [] } as const;
-  const observed = await runStep(operation, { seconds: 20 }, async (step) =>
-    observe(await openSite(inputs, operation, step), step),
-  ).catch(() => undefined);
-  return observed
-    ? stateOf(inputs, observed)
-    : { ...(state ?? stateOf(inputs, { ...lost, endpoints: [] })), phase: lost.phase };
+): Promise<unknown> {
+  const isUnsettled = error instanceof Unsettled;
+  if (!isUnsettled && !(error instanceof RolledBack && state)) return error;
+  const look = async (step: Step): Promise<Observation> => observe(await openSite(inputs, operation, step), step);
+  const observed = await runStep(operation, { seconds: 20 }, look).catch(() => undefined);
+  if (!isUnsettled) {
+    // The restored containers may have been given other free ports.
+    const hasMoved = observed !== undefined && !same(observed.endpoints, state?.endpoints);
+    return hasMoved ? new PartialFailure(error.message, { ...state, endpoints: observed.endpoints }) : error;
+  }
+  const blind = stateOf(inputs, { phase: "interrupted", revision: 0, drift: {}, endpoints: [] });
+  return new PartialFailure(
+    error.message,
+    observed ? stateOf(inputs, observed) : { ...(state ?? blind), phase: blind.phase },
+  );
 }
 
 export const composeStack: Resource = {
@@ -92,7 +117,9 @@ export const composeStack: Resource = {
         resolveModel(args, surroundings, step),
       );
       session.composeFiles.set(urn, files);
-      return { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName };
+      const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
+      if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, report);
+      return inputs;
     } catch (error) {
       // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.
       if (!(error instanceof InputError) || !hasUnknown([error.message, args.host, args.env])) throw error;
@@ -115,6 +142,7 @@ export const composeStack: Resource = {
       report.info("The plan depends on values that are not known before `up`.");
       return { ...inputs, ...UNKNOWN_OUTPUTS };
     }
+    if (inputs.finish === "rollback" && state?.phase === "finished") report.warn(NOTHING_HELD);
     const running = state && modelOf(state);
     const wanted = inputs.finish !== "rollback" ? modelOf(inputs) : state?.phase === "held" ? state.previous : running;
     const plan = describeRelease(running, wanted, Object.keys(state?.drift ?? {}));
@@ -152,8 +180,7 @@ export const composeStack: Resource = {
       });
       return stateOf(inputs, observed);
     } catch (error) {
-      if (!(error instanceof Unsettled)) throw error;
-      throw new PartialFailure(error.message, await stateAfterFailure(inputs, state, operation));
+      throw await withTrueState(error, inputs, state, operation);
     }
   },
 

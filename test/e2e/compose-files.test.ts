@@ -16,6 +16,7 @@ services:
     env_file: ["env/\${STAGE}.env"]
     environment:
       WINNER: base
+      PASSED_THROUGH:
       FROM_DOTENV: \${FIRST}
       FROM_PROGRAM: \${BOTH}
       FROM_SHELL: \${ONLY_IN_SHELL}
@@ -44,7 +45,7 @@ configs:
   }).stack({ env: { STAGE: "accept", BOTH: "program" } });
   project.env.ONLY_IN_SHELL = "leaked";
 
-  expect(await project.up()).toContain("Not set, so taken as empty: ONLY_IN_SHELL");
+  expect(await project.up()).toContain("These variables are not set: ONLY_IN_SHELL, PASSED_THROUGH");
   expect((await project.exec("app", "env")).split("\n")).toEqual(
     expect.arrayContaining([
       "WINNER=override",
@@ -153,7 +154,7 @@ test("a renamed service takes over its port and name; ties between containers an
   const stack = (name, version, internal, verify = []) =>
     project.stack({
       services: {
-        [name]: web(name, port, { container_name: `${project.name}-front` }),
+        [name]: web(name, port, { container_name: `${project.name}-front-1`, volumes: ["/anonymous"] }),
         db: web(version, undefined, { networks: ["back"], ports: undefined, volumes: ["/anonymous"] }),
         sidecar: idle({ network_mode: "service:db" }),
         follower: idle({ depends_on: { db: { condition: "service_started", restart: true } } }),
@@ -163,11 +164,12 @@ test("a renamed service takes over its port and name; ties between containers an
     });
   const isInternal = () => on("host1", `docker network inspect --format '{{.Internal}}' ${project.name}_back`);
   await stack("old", "v1", false).up();
-  await project.exec("db", "echo kept >/anonymous/file");
+  for (const service of ["db", "front"]) await project.exec(service, "echo kept >/anonymous/file");
   const follower = (await project.inspect("follower", "{{.Id}} {{.State.StartedAt}}")).split(" ");
 
   await stack("new", "v2", true, [{ command: "false" }]).upFails();
   expect([await get(port), await isInternal()]).toEqual(["old", "false"]);
+  expect(await project.exec("front", "cat /anonymous/file")).toBe("kept");
   expect(await project.exec("sidecar", "wget -qO- 127.0.0.1")).toBe("v1");
 
   expect(await stack("new", "v2", true).preview()).toContain(

@@ -26,6 +26,7 @@ test("Compose 2.26 on the host and the newest Compose here read one project alik
   useNewestComposeHere(project);
   expect(await plannedInputs(hostSpec("deploy@host1", { port: 9 }))).toEqual(old);
   expect(old.services.web.volumes).toContainEqual({ type: "bind", source: "./conf", target: "/strict" });
+  expect(old.services.web.ulimits).toMatchObject({ core: { soft: 0, hard: 0 }, memlock: { soft: 0, hard: -1 } });
   expect(old.services.web.volumes).toContainEqual({
     type: "bind",
     source: "~/home",

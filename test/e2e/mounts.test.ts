@@ -135,3 +135,35 @@ test("a link that a container made does not lead files out of the mount; removeD
   expect(await project.list("volume")).toBe("");
   expect(await on("host1", "ls /var/lib/berth")).not.toContain(project.name);
 });
+
+test("secrets are readable under a tmpfs and whatever their mode, a seccomp profile arrives, and moved data is noticed", async () => {
+  const app = (up) =>
+    idle({
+      user: "nobody",
+      tmpfs: ["/run"],
+      volumes: [`${up}/data:/data`],
+      secrets: ["key", { source: "other", target: "/etc/other", mode: 0o400 }],
+      configs: ["where"],
+      security_opt: [`seccomp=${up}/profile.json`],
+    });
+  const model = (up) => ({
+    services: { app: app(up) },
+    secrets: { key: { file: `${up}/key.txt` }, other: { file: `${up}/key.txt` } },
+    configs: { where: { content: "${HOME}" } },
+  });
+  const project = new Project({
+    "compose.yaml": model("."),
+    "deploy/compose.yaml": model(".."),
+    "key.txt": "the-key ",
+    "profile.json": {
+      defaultAction: "SCMP_ACT_ALLOW",
+      syscalls: [{ names: ["mkdir", "mkdirat"], action: "SCMP_ACT_ERRNO" }],
+    },
+  });
+  await project.stack().up();
+  expect(await project.exec("app", "cat /run/secrets/key /etc/other /where")).toBe("the-key the-key /home/deploy");
+  expect(await project.exec("app", "mkdir /tmp/new 2>&1 || true")).toContain("Operation not permitted");
+  expect(await project.stack({ files: ["deploy/compose.yaml"] }).upFails()).toMatch(
+    /\/data would move from .*data-up1\/data, without its data/,
+  );
+});

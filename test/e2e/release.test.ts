@@ -155,3 +155,28 @@ test("a deadline that passes while the old container is stopping still ends with
   expect(await project.containers()).not.toEqual(before);
   expect(await get(port)).toBe("v1");
 });
+
+test("an unchanged service that the upgrade sends into a crash loop fails the release; endpoints stay true", async () => {
+  const stack = (version) => ({
+    services: {
+      web: web(version, undefined, { volumes: ["shared:/www"] }),
+      client: idle({
+        restart: "always",
+        volumes: ["shared:/www"],
+        command: ["sh", "-c", "while sleep 0.2; do ! grep v2 /www/* || exit 1; done"],
+      }),
+    },
+    volumes: { shared: {} },
+    watchSeconds: 3,
+    timeoutSeconds: version === "v2" ? 15 : 120,
+  });
+  const project = new Project().stack(stack("v1"));
+  await project.up();
+  expect(await project.stack(stack("v2")).upFails()).toMatch(/timed out.*client: [^]*The rollback succeeded/);
+  expect(project.state).toMatchObject({
+    phase: "finished",
+    revision: 1,
+    services: { web: { environment: { VERSION: "v1" } } },
+  });
+  expect(await get(project.state.endpoints[0].port)).toBe("v1");
+});

@@ -81,3 +81,14 @@ test("values that a preview cannot know yet are shown as unknown, and deployed b
     .succeeds("up", "--yes");
   expect(await project.exec("web", "echo $ID")).toBe(`id ${project.resource("Image").outputs.imageId}`);
 });
+
+test("a secret stays one when Compose takes a list entry apart", async () => {
+  const app = idle({
+    environment: [secret("PASSWORD=canary-listed")],
+    labels: [secret("key=canary-label")],
+    extra_hosts: [secret("canary-host:10.77.0.99")],
+  });
+  const plan = await new Project().stack({ services: { app } }).preview();
+  expect(plan).toMatch(/PASSWORD: \[secret\]/);
+  expect(plan).not.toMatch(/canary|10\.77\.0\.99/);
+});

@@ -1,6 +1,8 @@
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { withVariables } from "../../provider/compose/resolve/reader";
 import { LocalHost } from "../../provider/host/local";
 import { sh } from "../../provider/host/script";
 import { BOOTSTRAP, runScript } from "../../provider/host/shell";
@@ -42,4 +44,10 @@ test("files are written whole, with mode 0600", async () => {
   const path = join(tempFolder(), "new folder/it's");
   await new LocalHost("/").writeFile(path, "größe", signal);
   expect([readFileSync(path, "utf8"), statSync(path).mode & 0o777]).toEqual(["größe", 0o600]);
+});
+
+test("variables that bash keeps for itself still reach Compose", () => {
+  const script = withVariables({ UID: "1000", RANDOM: "x", PASSWORD: "a'b" });
+  const env = execFileSync("bash", ["--posix", "-c", script, "sh", "env"], { encoding: "utf8" });
+  expect(env.split("\n")).toEqual(expect.arrayContaining(["UID=1000", "RANDOM=x", "PASSWORD=a'b"]));
 });

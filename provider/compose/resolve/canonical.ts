@@ -76,6 +76,10 @@ function canonicalService(service: Service, names: readonly string[], createsPat
     volumes: service.volumes?.map((mount) => canonicalMount(mount, createsPath)),
     secrets: service.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
     configs: service.configs?.map((grant) => canonicalGrant(grant, "/")),
+    // Compose leaves a limit of zero out.
+    ulimits: mapValues(asProperties(service.ulimits), (limit) =>
+      isProperties(limit) ? { soft: 0, hard: 0, ...limit } : limit,
+    ),
     devices: service.devices && asList(service.devices).map(canonicalDevice),
     extra_hosts: service.extra_hosts && asList(service.extra_hosts).map(String).sort(),
   });

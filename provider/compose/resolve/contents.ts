@@ -49,6 +49,12 @@ export async function inlineContents(
     const isSent = kind === "secrets" && source.file !== undefined && isRelative(source.file);
     return isSent ? readSecretFile(source.file ?? "", directory, [kind, name]) : source;
   };
+  // Compose ignores these for a secret from a file, and would not once Berth has it copied.
+  for (const service of Object.values(project.services)) {
+    service.secrets &&= service.secrets.map((grant) =>
+      project.secrets[grant.source]?.file ? { source: grant.source, target: grant.target } : grant,
+    );
+  }
   await gatherFaults(
     (["secrets", "configs"] as const).flatMap((kind) =>
       Object.entries(project[kind]).map(

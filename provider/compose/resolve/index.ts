@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { gatherFaults, InputError } from "../../common/errors";
-import { digestOf, mapValues } from "../../common/json";
+import { asList, digestOf, mapValues } from "../../common/json";
 import type { Secrets } from "../../common/secrets";
 import type { Step } from "../../common/step";
 import type { Host } from "../../host/host";
@@ -53,6 +53,17 @@ function refuseNonContainers(name: string, service: Service): void {
     );
 }
 
+/** Compose takes `8080:80` and its like apart, so each part of a secret one is a secret. */
+function trackSplitSecrets({ services = {} }: ComposeArguments, secrets: Secrets): void {
+  const shortForms = Object.values(services).flatMap(({ ports, volumes, extra_hosts, devices }) =>
+    [ports, volumes, extra_hosts, devices].flatMap(asList),
+  );
+  for (const text of shortForms) {
+    if (typeof text === "string" && secrets.isIn(text))
+      for (const part of text.split(":")) secrets.add(part.replace(/\/(tcp|udp)$/, ""));
+  }
+}
+
 function jobsOf(services: Record<string, Service>, declared: readonly string[]): string[] {
   const awaited = Object.values(services)
     .flatMap((service) => Object.entries(service.depends_on ?? {}))
@@ -66,6 +77,7 @@ export async function resolveModel(
   { pulumiDirectory, local, host, defaultName, secrets }: Surroundings,
   step: Step,
 ): Promise<{ model: Model; files: LocalFiles }> {
+  trackSplitSecrets(args, secrets);
   const reader = new ComposeReader(local, host, pulumiDirectory, args.env, step);
   const { project, directory, fromVariables } = await loadProject(
     args,

@@ -2,7 +2,7 @@
 import { statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { InputError, type Fault } from "../../common/errors";
-import { filterValues, mapValues } from "../../common/json";
+import { asProperties, filterValues, mapValues } from "../../common/json";
 import type { Reporter } from "../../common/step";
 import { suggest } from "../../common/suggest";
 import { hasUnknown } from "../../common/unknown";
@@ -10,7 +10,7 @@ import { composeFileOf } from "../cli";
 import type { ComposeArguments } from "../schema";
 import { canonicalProject, PROBE_NAME, PROBE_SERVICE, type Project } from "./canonical";
 import { withPortablePaths } from "./paths";
-import type { ComposeReader } from "./reader";
+import type { ComposeReader, Reading } from "./reader";
 import { Sources } from "./sources";
 
 export interface Loaded {
@@ -57,11 +57,23 @@ function unknownServices(args: ComposeArguments, known: readonly string[]): Faul
     .map(({ path, name }) => ({ path, reason: `the project has no service "${name}". ${suggest(name, known)}` }));
 }
 
-function warn(args: ComposeArguments, sources: Sources, warnings: readonly string[], report: Reporter): void {
-  const unset = new Set(warnings.flatMap((line) => /The \\?"(\w+)\\?" variable is not set/.exec(line)?.[1] ?? []));
+/** Variables that were interpolated as empty, and those listed without a value for the shell to fill in. */
+function unsetVariables({ documents, warnings }: Reading): Set<string> {
+  const passedThrough = documents
+    .flatMap((document) => Object.values(asProperties(document.services)))
+    .flatMap((service) =>
+      Object.keys(filterValues(asProperties(asProperties(service).environment), (value) => value === null)),
+    );
+  return new Set([
+    ...passedThrough,
+    ...warnings.flatMap((line) => /The \\?"(\w+)\\?" variable is not set/.exec(line)?.[1] ?? []),
+  ]);
+}
+
+function warn(args: ComposeArguments, sources: Sources, unset: ReadonlySet<string>, report: Reporter): void {
   if (unset.size > 0) {
     report.warn(
-      `Not set, so taken as empty: ${[...unset].sort().join(", ")}. Set variables in env or .env; the shell's are not read. ` +
+      `These variables are not set: ${[...unset].sort().join(", ")}. Set variables in env or .env; the shell's are not read. ` +
         "For a plain $, write $$ in YAML, or put the value in single quotes in an env file.",
     );
   }
@@ -105,15 +117,19 @@ export async function loadProject(
   ];
   const started = args.startServices.filter((name) => sources.services.has(name));
   const runs = started.length > 0 ? [config, [...config, "--", ...started]] : [config];
-  const { documents, warnings } = await reader.read(sources.mirror, runs);
-  const project = withPortablePaths(canonicalProject(documents, sources.strictTargets), directory, pulumiDirectory);
+  const reading = await reader.read(sources.mirror, runs);
+  const project = withPortablePaths(
+    canonicalProject(reading.documents, sources.strictTargets),
+    directory,
+    pulumiDirectory,
+  );
 
   const known = [...new Set([...sources.services, ...Object.keys(project.services)])];
   if (known.length === 0)
     throw InputError.at(["services"], "the project has no services. Add one, or remove the resource.");
   const faults = unknownServices(args, known);
   if (faults.length > 0) throw new InputError(faults);
-  warn(args, sources, warnings, report);
+  warn(args, sources, unsetVariables(reading), report);
   for (const [name, { content }] of Object.entries(args.secrets ?? {})) {
     if (content !== undefined && name in project.secrets) project.secrets[name] = { content };
   }

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { mapStrings, mapValues } from "../../common/json";
-import { FILES_MARK, HOME_MARK, type FileSource, type Service } from "../model";
+import { FILES_MARK, HOME_MARK, SECCOMP_PROFILE, type FileSource, type Service } from "../model";
 import type { Project } from "./canonical";
 import { HOME, LOCAL } from "./reader";
 
@@ -20,8 +20,12 @@ export function withPortablePaths(project: Project, directory: string, pulumiDir
   const context = (path: string): string =>
     portable(path.startsWith("/") && !path.startsWith(HOME) ? LOCAL + path : path);
   const file = (source: FileSource): FileSource => (source.file ? { ...source, file: portable(source.file) } : source);
-  const service = ({ volumes, build, ...rest }: Service): Service => ({
+  // Compose leaves this one path as it was written.
+  const profile = (path: string): string =>
+    portable(/^[/\0]/.test(path) ? path : LOCAL + posix.resolve(directory, path));
+  const service = ({ volumes, build, security_opt, ...rest }: Service): Service => ({
     ...rest,
+    security_opt: security_opt?.map((option) => option.replace(SECCOMP_PROFILE, profile)),
     volumes: volumes?.map((mount) =>
       mount.type === "bind" ? { ...mount, source: portable(mount.source ?? "") } : mount,
     ),

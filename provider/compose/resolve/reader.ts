@@ -13,6 +13,16 @@ export const LOCAL = "\0local";
 export const HOME = "/berth-home-on-the-host";
 const PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const REFUSED = 87;
+/** Where `sh` is bash, it refuses to set these, or sets them to something else. */
+const SHELL_OWNED = /^(E?UID|PPID|GROUPS|RANDOM|SECONDS|LINENO|SHLVL|OPTIND|SHELLOPTS|BASH\w*)$/;
+
+/** A script that runs its arguments with `env` set. A value is a process argument only where the shell leaves no choice. */
+export function withVariables(env: Record<string, string>): string {
+  const assignments = (isOwned: boolean): string[] =>
+    Object.entries(env).flatMap(([name, value]) => (SHELL_OWNED.test(name) === isOwned ? [`${name}=${value}`] : []));
+  const exports = assignments(false).map((assignment) => sh`export ${assignment}`);
+  return sequence([...exports, sh`exec /usr/bin/env ${assignments(true)} "$@"`]).source;
+}
 
 /** Files by their absolute path on the deploying machine. */
 export type Mirror = ReadonlyMap<string, string>;
@@ -47,10 +57,9 @@ export class ComposeReader {
 
   /** Runs one `config` for each list of arguments. Paths in them are relative to the Pulumi project. */
   async read(mirror: Mirror, runs: readonly (readonly string[])[]): Promise<Reading> {
-    const variables = Object.entries(this.env).map(([name, value]) => sh`export ${`${name}=${value}`}`);
     const contents = {
       ...Object.fromEntries([...mirror].map(([path, content]) => [posix.join("mirror", path), content])),
-      "with-env": sequence([...variables, sh`exec "$@"`]).source,
+      "with-env": withVariables(this.env),
     };
     const configs = runs.map(
       (args) => sh`
@@ -81,7 +90,10 @@ export class ComposeReader {
     const warnings = said.filter((line) => /level=warning|^WARN/.test(line));
     if (code === REFUSED) {
       const reason = said.filter((line) => !warnings.includes(line)).join("\n");
-      throw InputError.at([], `Compose refuses the project: ${reason}`);
+      const remedy = reason.includes(HOME)
+        ? "\nCompose's own files are not read from a home folder. Use a relative path."
+        : "";
+      throw InputError.at([], `Compose refuses the project: ${reason.replaceAll(HOME, "~")}${remedy}`);
     }
     return { documents: outputs.map((json) => parseOutput(json, mirrorRoot)), warnings };
   }
