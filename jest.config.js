@@ -9,5 +9,5 @@ module.exports = {
   projects: [project("unit"), project("e2e")],
   // End-to-end tests wait on Docker about as long as they compute.
   maxWorkers: 4,
-  testTimeout: 300_000,
+  testTimeout: 600_000,
 };

@@ -11,7 +11,7 @@ import type { Check } from "./schema";
 
 const LARGEST_BODY_BYTES = 4 << 20;
 const SHOWN_BODY_CHARACTERS = 2000;
-const TCP_HOLD_MILLISECONDS = 300;
+const TCP_HOLD_MILLISECONDS = 1000;
 
 async function readBody(response: IncomingMessage): Promise<string> {
   const chunks: Buffer[] = [];

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { hostSpec, on } from "../support/hosts";
 import { idle, Project, secret } from "../support/project";
 
-test("a rollback returns to the exact images, files and secrets, though the tag has moved and the old image was pruned of names", async () => {
+test("a rollback returns to the exact images, files and secrets, though the tag has moved", async () => {
   const project = new Project();
   const tag = `${project.name}:stable`;
   const makeImage = (version) =>

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { freePort, get, on, until } from "../support/hosts";
+import { freePort, get, on } from "../support/hosts";
 import { healthcheck, Project, UP, web } from "../support/project";
+import { hasEnded, until } from "../support/waiting";
 
 /** Deploys v1, and leaves an upgrade to v2 waiting in its check. */
 async function upgrading() {
@@ -33,8 +34,7 @@ test("Ctrl-C rolls back", async () => {
 test("when the CLI is killed, the plugin rolls back and exits", async () => {
   const { port, run, plugin } = await upgrading();
   run.child.kill("SIGKILL");
-  const hasEnded = () => !existsSync(`/proc/${plugin}`) || readFileSync(`/proc/${plugin}/stat`, "utf8").includes(") Z");
-  await until("the plugin to end", hasEnded);
+  await until("the plugin to end", () => hasEnded(plugin));
   expect(await get(port)).toBe("v1");
 });
 

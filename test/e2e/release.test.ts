@@ -145,13 +145,13 @@ test("a failed pull and a missing external network touch nothing; a taken port r
 test("a deadline that passes while the old container is stopping still ends with the old version serving", async () => {
   const port = freePort();
   const deaf = (version) => ({
-    web: web(version, port, { init: undefined, stop_grace_period: version === "v1" ? "8s" : "0s" }),
+    web: web(version, port, { init: undefined, stop_grace_period: version === "v1" ? "13s" : "0s" }),
   });
   const project = new Project().stack({ services: deaf("v1") });
   await project.up();
   const before = await project.containers();
-  const output = await project.stack({ services: deaf("v2"), timeoutSeconds: 6 }).upFails();
-  expect(output).toMatch(/timed out after 6 s[^]*The rollback succeeded/);
+  const output = await project.stack({ services: deaf("v2"), timeoutSeconds: 12 }).upFails();
+  expect(output).toMatch(/timed out after 12 s[^]*The rollback succeeded/);
   expect(await project.containers()).not.toEqual(before);
   expect(await get(port)).toBe("v1");
 });

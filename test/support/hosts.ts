@@ -1,7 +1,6 @@
 import { spawn, type SpawnOptions } from "node:child_process";
 import { once } from "node:events";
 import { request } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 
 export function required(variable: string) {
   const value = process.env[variable];
@@ -52,12 +51,4 @@ export function get(port: number, path = "/", host = HOST1) {
       .on("error", reject)
       .end();
   });
-}
-
-export async function until(what: string, condition: () => unknown) {
-  for (let attempt = 0; attempt < 600; attempt++) {
-    if (await condition()) return;
-    await sleep(200);
-  }
-  throw new Error(`Gave up waiting for ${what}.`);
 }

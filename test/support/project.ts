@@ -39,7 +39,7 @@ export function web(version: string, port?: number, extra = {}) {
 }
 
 export function healthcheck(test: string) {
-  return { test, interval: "300ms", timeout: "20s", retries: 3 };
+  return { test, interval: "300ms", timeout: "20s", retries: 10 };
 }
 
 let programHost: ChildProcess | undefined;

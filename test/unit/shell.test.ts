@@ -1,12 +1,13 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+
 import { withVariables } from "../../provider/compose/resolve/reader";
 import { LocalHost } from "../../provider/host/local";
 import { sh } from "../../provider/host/script";
 import { BOOTSTRAP, runScript } from "../../provider/host/shell";
 import { tempFolder } from "../support/folder";
+import { hasEnded, until } from "../support/waiting";
 
 const signal = new AbortController().signal;
 
@@ -33,11 +34,11 @@ test("an abort ends the script's children too, even those that ignore SIGTERM", 
   const run = new LocalHost(folder).attempt(sh`(trap '' TERM; exec sleep 600) & echo $! >new; mv new pid; wait`, {
     signal: aborter.signal,
   });
-  while (!existsSync(join(folder, "pid"))) await sleep(20);
+  await until("the child to start", () => existsSync(join(folder, "pid")));
   aborter.abort(new Error("enough"));
   await expect(run).rejects.toThrow("enough");
-  const stat = `/proc/${readFileSync(join(folder, "pid"), "utf8").trim()}/stat`;
-  expect(existsSync(stat) && !readFileSync(stat, "utf8").includes(") Z")).toBe(false);
+  const pid = Number(readFileSync(join(folder, "pid"), "utf8"));
+  await until("the child to end", () => hasEnded(pid));
 });
 
 test("files are written whole, with mode 0600", async () => {

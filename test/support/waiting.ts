@@ -1,0 +1,19 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export async function until(what: string, condition: () => unknown) {
+  for (let attempt = 0; attempt < 1200; attempt++) {
+    if (await condition()) return;
+    await sleep(100);
+  }
+  throw new Error(`Gave up waiting for ${what}.`);
+}
+
+/** An orphan may stay a zombie, where the first process reaps none. */
+export function hasEnded(pid: number) {
+  try {
+    return readFileSync(`/proc/${pid}/stat`, "utf8").includes(") Z");
+  } catch {
+    return true;
+  }
+}
