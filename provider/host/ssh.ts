@@ -13,6 +13,8 @@ import { SshConnection, unreachable } from "./ssh-connection";
 
 /** sshd allows ten sessions on a connection by default, and the master takes one. */
 const SESSIONS = 8;
+/** Then a command gets a connection of its own: long builds must not hold up another stack's rollback. */
+const SESSION_WAIT_MILLISECONDS = 5000;
 const SSH_FAILED = 255;
 const SETTINGS = [
   "BatchMode=yes",
@@ -51,14 +53,18 @@ export class SshHost extends Host {
   }
 
   attempt(script: Script, options: RunOptions): Promise<Result> {
-    return this.sessions.run(async () => {
-      const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
-      const command = ["ssh", ...(await this.sharedOptions()), "--", this.name, remote];
-      const result = await runScript(command, this.directory, script, options);
-      if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
-      if (result.code === SSH_FAILED || !result.started) throw unreachable(this.name, result.stderr);
-      return result;
+    return this.sessions.run(async () => this.attemptWith(await this.sharedOptions(), script, options), {
+      afterMilliseconds: SESSION_WAIT_MILLISECONDS,
+      task: () => this.attemptWith(["-S", "none", ...this.options], script, options),
     });
+  }
+
+  private async attemptWith(sshOptions: readonly string[], script: Script, options: RunOptions): Promise<Result> {
+    const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
+    const result = await runScript(["ssh", ...sshOptions, "--", this.name, remote], this.directory, script, options);
+    if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
+    if (result.code === SSH_FAILED || !result.started) throw unreachable(this.name, result.stderr);
+    return result;
   }
 
   /** Tunnels through SSH, so that the host needs no curl or netcat. */

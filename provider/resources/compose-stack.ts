@@ -178,7 +178,9 @@ export const composeStack: Resource = {
       const observed = await runStep({ report }, BOOKKEEPING, (step) => observe(site, step)).catch((error: Error) => {
         throw new Unsettled(`The release is complete, but its result could not be read: ${error.message}`);
       });
-      return stateOf(inputs, observed);
+      const result = stateOf(inputs, observed);
+      report.status(`${result.phase}, at revision ${result.revision}`);
+      return result;
     } catch (error) {
       throw await withTrueState(error, inputs, state, operation);
     }

@@ -65,6 +65,7 @@ export const image: Resource = {
       { seconds: inputs.timeoutSeconds, setting: "timeoutSeconds" },
       async (step) => {
         await provide(inputs, host, operation, step);
+        report.status(`${inputs.ref} is on ${host.name}`);
         return { ...compared(inputs), format: STATE_FORMAT, imageId: await imageId(host, inputs.ref, step) };
       },
     );

@@ -1,6 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { sh } from "../../provider/host/script";
+import { SshHost } from "../../provider/host/ssh";
 import { freePort, get, hostSpec, on, SSH_CONFIG } from "../support/hosts";
 import { code, idle, js, Project, web } from "../support/project";
 
@@ -77,4 +79,21 @@ test('with no host, it builds and deploys on this machine; buildOn "deployer" se
   );
   await inside("pulumi destroy --yes --skip-preview");
   expect(await on("host1", "docker ps --all; docker compose ls --all")).not.toContain(project.name);
+});
+
+test("long commands do not hold others up, and a cut connection is opened again", async () => {
+  const host = new SshHost("deploy@host2", hostSpec(), "/");
+  const { signal } = new AbortController();
+  const busy = new AbortController();
+  const long = Array.from({ length: 10 }, () => host.attempt(sh`sleep 3600`, { signal: busy.signal }).catch(String));
+  expect(await host.run("answer", sh`echo answer`, { signal })).toBe("answer\n");
+  busy.abort(new Error("done"));
+  expect(new Set(await Promise.all(long))).toEqual(new Set(["Error: done"]));
+
+  // A script's parent is the sshd process of its own connection.
+  await expect(host.run("cut", sh`kill $PPID; sleep 60`, { signal })).rejects.toThrow(
+    "Cannot reach deploy@host2 over SSH",
+  );
+  expect(await host.run("answer", sh`echo again`, { signal })).toBe("again\n");
+  host.close();
 });
