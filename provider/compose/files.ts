@@ -156,9 +156,8 @@ export async function placeFiles(site: Site, model: Model, isRollback: boolean, 
     ...folders.map((path) => sh`mkdir -p ${path}`),
     sh`sync -f ${layout.filesDirectory} 2>/dev/null || :`,
   ]);
-  const said = lines(await host.run("put the files in place", script, { signal: step.deadline })).map((line) =>
-    line.split(" "),
-  );
+  const place = (): Promise<string> => host.run("put the files in place", script, { signal: step.deadline });
+  const said = lines(await during(step.report, "putting files in place", place)).map((line) => line.split(" "));
   const paths = (outcome: string): string[] =>
     said.flatMap(([word, index]) => (word === outcome ? (plan.changes[Number(index)]?.path ?? []) : []));
   await record(plan.after(paths("kept")));
