@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../common/errors";
-import { findProjectDirectory, Session } from "../resources/session";
+import { findProjectDirectory, RunContext } from "../resources/run-context";
 import { Engine } from "./engine";
 import { Provider } from "./provider";
 import { Empty, grpc, messages, PluginInfo, ResourceProviderService, type UnaryHandler } from "./sdk";
@@ -17,9 +17,9 @@ function packageVersion(): string {
 function serve(engineAddress: string): void {
   // It holds the stack's secrets in the clear, and every command that we start would inherit it.
   delete process.env.PULUMI_CONFIG;
-  const session = new Session(findProjectDirectory(process.cwd()));
-  const engine = new Engine(engineAddress, session.secrets);
-  const provider = new Provider(session, engine);
+  const run = new RunContext(findProjectDirectory(process.cwd()));
+  const engine = new Engine(engineAddress, run.secrets);
+  const provider = new Provider(run, engine);
   const running = new Set<Promise<void>>();
 
   function handle<Request, Response>(
@@ -31,7 +31,7 @@ function serve(engineAddress: string): void {
         .finally(() => engine.flush())
         .then(
           (response) => reply(null, response),
-          (error: unknown) => reply(toStatus(error, session.secrets.redact(messageOf(error)))),
+          (error: unknown) => reply(toStatus(error, run.secrets.redact(messageOf(error)))),
         )
         .finally(() => running.delete(call));
       running.add(call);
@@ -52,17 +52,17 @@ function serve(engineAddress: string): void {
     update: handle(provider.update.bind(provider)),
     delete: handle((request: messages.DeleteRequest) => provider.delete(request).then(() => new Empty())),
     cancel: handle(() => {
-      session.cancel();
+      run.cancel();
       return new Empty();
     }),
   });
 
   const shutDown = (): void => {
-    session.cancel();
+    run.cancel();
     void Promise.allSettled(running).then(() => process.exit(0));
   };
   process.on("SIGINT", shutDown).on("SIGTERM", shutDown);
-  process.on("exit", () => session.hosts.close());
+  process.on("exit", () => run.hosts.close());
   // The plugin outlives a killed CLI, and learns of it by its closed standard input.
   process.stdin.on("end", shutDown).on("error", shutDown).resume();
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);

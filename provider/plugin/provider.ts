@@ -4,7 +4,7 @@ import { asProperties, formatPath, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import { resourceOf } from "../resources";
 import type { Operation, Stored } from "../resources/resource";
-import type { Session } from "../resources/session";
+import type { RunContext } from "../resources/run-context";
 import type { Engine } from "./engine";
 import { messages, Struct, type JavaScriptValue } from "./sdk";
 import { decode, encode, exposes } from "./values";
@@ -22,21 +22,21 @@ function toWire(properties: Properties, secrets: Secrets): Struct {
 /** Answers Pulumi's resource calls by turning them into calls on a `Resource`. */
 export class Provider {
   constructor(
-    private readonly session: Session,
+    private readonly run: RunContext,
     private readonly engine: Engine,
   ) {}
 
   private operationOn(urn: string): Operation {
     return {
       urn,
-      session: this.session,
-      secrets: new Secrets(this.session.secrets),
+      run: this.run,
+      secrets: new Secrets(this.run.secrets),
       report: this.engine.reporterFor(urn),
     };
   }
 
   async configure(request: messages.ConfigureRequest): Promise<messages.ConfigureResponse> {
-    await this.session.configure(fromWire(request.getArgs(), this.session.secrets), this.engine.reporterFor(""));
+    await this.run.configure(fromWire(request.getArgs(), this.run.secrets), this.engine.reporterFor(""));
     const response = new messages.ConfigureResponse();
     response.setAcceptsecrets(true);
     response.setSupportspreview(true);
@@ -47,7 +47,7 @@ export class Provider {
     const operation = this.operationOn(request.getUrn());
     const { urn, secrets } = operation;
     const response = new messages.CheckResponse();
-    const previous = fromWire(request.getOlds(), new Secrets(this.session.secrets));
+    const previous = fromWire(request.getOlds(), new Secrets(this.run.secrets));
     try {
       const inputs = await (await resourceOf(urn)).check(fromWire(request.getNews(), secrets), previous, operation);
       response.setInputs(toWire(inputs, secrets));
@@ -93,12 +93,12 @@ export class Provider {
     const { urn, secrets, report } = operation;
     const resource = await resourceOf(urn);
     const inputs = fromWire(news, secrets);
-    const state = olds && fromWire(olds, new Secrets(this.session.secrets));
+    const state = olds && fromWire(olds, new Secrets(this.run.secrets));
     if (request.getPreview()) {
       fromWire(olds, secrets);
       return toWire(resource.preview(inputs, state, operation), secrets);
     }
-    await this.session.guards.enforce(report);
+    await this.run.guards.enforce(report);
     try {
       return toWire(await resource.apply({ id, inputs, state }, operation), secrets);
     } catch (error) {
@@ -134,7 +134,7 @@ export class Provider {
     const { urn, secrets, report } = operation;
     const inputs = fromWire(request.getOldInputs(), secrets);
     const state = fromWire(request.getProperties(), secrets);
-    await this.session.guards.enforce(report);
+    await this.run.guards.enforce(report);
     await (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
   }
 }

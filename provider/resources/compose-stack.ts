@@ -31,8 +31,8 @@ import { assertReadable, type Operation, type Resource } from "./resource";
 
 const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN };
 
-async function openSite(inputs: Inputs, { session, secrets, urn }: Operation, step: Step): Promise<Site> {
-  const site = await Site.open(session.hosts.get(inputs.host), inputs.projectName, inputs.directory, urn, step);
+async function openSite(inputs: Inputs, { run, secrets, urn }: Operation, step: Step): Promise<Site> {
+  const site = await Site.open(run.hosts.get(inputs.host), inputs.projectName, inputs.directory, urn, step);
   learnSecrets(site, secrets);
   return site;
 }
@@ -81,7 +81,7 @@ async function withTrueState(
 }
 
 export const composeStack: Resource = {
-  async check(properties, previous, { session, secrets, report, urn }) {
+  async check(properties, previous, { run, secrets, report, urn }) {
     const args = validate(composeStackSchema, properties);
     const unresolved = {
       ...pick(args ?? properties, SETTING_KEYS),
@@ -103,20 +103,20 @@ export const composeStack: Resource = {
       typeof previous.defaultName === "string" ? previous.defaultName : deriveProjectName([project, stack, name]);
     const host = (): Host => {
       if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
-      return session.hosts.get(args.host);
+      return run.hosts.get(args.host);
     };
     const surroundings = {
-      pulumiDirectory: session.projectDirectory,
-      local: session.hosts.local,
+      pulumiDirectory: run.projectDirectory,
+      local: run.hosts.local,
       host,
       defaultName,
       secrets,
     };
     try {
-      const { model, files } = await runStep({ report, signal: session.signal }, BOOKKEEPING, (step) =>
+      const { model, files } = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
         resolveModel(args, surroundings, step),
       );
-      session.composeFiles.set(urn, files);
+      run.composeFiles.set(urn, files);
       const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
       if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, report);
       return inputs;
@@ -158,21 +158,21 @@ export const composeStack: Resource = {
   },
 
   async apply({ id, inputs: properties, state }, operation) {
-    const { session, secrets, report, urn } = operation;
-    const { signal } = session;
+    const { run, secrets, report, urn } = operation;
+    const { signal } = run;
     const inputs = properties as Inputs;
     assertSomethingToRollBack(inputs, state);
     const site = await runStep({ report, signal }, BOOKKEEPING, (step) => openSite(inputs, operation, step));
     const target = new ComposeTarget(site, {
       model: modelOf(inputs),
-      files: session.composeFiles.of(urn),
-      suppliers: session.imageSuppliers,
+      files: run.composeFiles.of(urn),
+      suppliers: run.imageSuppliers,
       secrets,
       claimant: { urn, id },
       adopt: inputs.adopt,
       watchSeconds: inputs.watchSeconds,
     });
-    const hosts = { deployer: session.hosts.local, host: site.host };
+    const hosts = { deployer: run.hosts.local, host: site.host };
     try {
       await new Release(target, { settings: inputs, hosts, report, signal }).run();
       const observed = await runStep({ report }, BOOKKEEPING, (step) => observe(site, step)).catch((error: Error) => {
@@ -188,8 +188,8 @@ export const composeStack: Resource = {
 
   read({ id, inputs, state }, operation) {
     assertReadable(state);
-    const { report, session, urn } = operation;
-    return runStep({ report, signal: session.signal }, BOOKKEEPING, async (step) => {
+    const { report, run, urn } = operation;
+    return runStep({ report, signal: run.signal }, BOOKKEEPING, async (step) => {
       const site = await openSite(inputs as Inputs, operation, step);
       const containers = await site.containers(step);
       assertRecordedHere(site, containers);

@@ -21,29 +21,29 @@ function compared(properties: Properties): Properties {
 }
 
 /** Makes sure that `to` has the image, building it only if the machine that builds lacks it too. */
-async function provide(inputs: Inputs, to: Host, { session, secrets, urn }: Operation, step: Step): Promise<void> {
+async function provide(inputs: Inputs, to: Host, { run, secrets, urn }: Operation, step: Step): Promise<void> {
   const { ref } = inputs;
   if ((await imageId(to, ref, step)) !== undefined) return;
-  const builder = session.hosts.get(inputs.buildOn === "host" ? inputs.host : undefined);
+  const builder = run.hosts.get(inputs.buildOn === "host" ? inputs.host : undefined);
   if ((await imageId(builder, ref, step)) === undefined) {
-    await buildImage(builder, ref, session.buildContexts.of(urn), inputs, (value) => secrets.isIn(value), step);
+    await buildImage(builder, ref, run.buildContexts.of(urn), inputs, (value) => secrets.isIn(value), step);
   }
   if ((await imageId(to, ref, step)) === undefined) await shipImage(ref, builder, to, step);
 }
 
 export const image: Resource = {
   async check(args, _, operation) {
-    const { session, urn } = operation;
+    const { run, urn } = operation;
     const settings = validate(imageSchema, args);
     if (!settings || hasUnknown(pick(args, ["repository", "context", "dockerfile", ...CONTENT_KEYS])))
       return { ...args, ref: UNKNOWN };
-    const base = session.projectDirectory;
+    const base = run.projectDirectory;
     const dockerfile = { path: settings.dockerfile && resolve(base, settings.dockerfile) };
     const context = await readBuildContext(resolve(base, settings.context), dockerfile, { path: ["context"], base });
     const content = [context.digest, settings.buildArgs ?? {}, settings.target, settings.platform];
     const inputs: Inputs = { ...settings, ref: `${settings.repository}:${contentTag(digestOf(content))}` };
-    session.buildContexts.set(urn, context);
-    session.imageSuppliers.set(inputs.ref, (host, step) => provide(inputs, host, operation, step));
+    run.buildContexts.set(urn, context);
+    run.imageSuppliers.set(inputs.ref, (host, step) => provide(inputs, host, operation, step));
     return inputs;
   },
 
@@ -57,11 +57,11 @@ export const image: Resource = {
   preview: (inputs) => ({ ...compared(inputs), format: STATE_FORMAT, imageId: UNKNOWN }),
 
   apply({ inputs: properties }, operation) {
-    const { session, report } = operation;
+    const { run, report } = operation;
     const inputs = properties as Inputs;
-    const host = session.hosts.get(inputs.host);
+    const host = run.hosts.get(inputs.host);
     return runStep(
-      { report, signal: session.signal },
+      { report, signal: run.signal },
       { seconds: inputs.timeoutSeconds, setting: "timeoutSeconds" },
       async (step) => {
         await provide(inputs, host, operation, step);
@@ -71,21 +71,21 @@ export const image: Resource = {
     );
   },
 
-  async read({ inputs, state }, { session, report }) {
+  async read({ inputs, state }, { run, report }) {
     assertReadable(state);
-    const host = session.hosts.get((inputs as Inputs).host);
-    const id = await runStep({ report, signal: session.signal }, BOOKKEEPING, (step) =>
+    const host = run.hosts.get((inputs as Inputs).host);
+    const id = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
       imageId(host, (state as Inputs).ref, step),
     );
     return id === undefined ? undefined : { ...state, imageId: id };
   },
 
-  async remove({ inputs, state }, { session, report }) {
+  async remove({ inputs, state }, { run, report }) {
     assertReadable(state);
     const { ref } = state as Inputs;
-    const host = session.hosts.get((inputs as Inputs).host);
+    const host = run.hosts.get((inputs as Inputs).host);
     // A renamed or replaced resource is deleted after its successor, which has the same image, was made.
-    if (session.imageSuppliers.has(ref)) return;
+    if (run.imageSuppliers.has(ref)) return;
     const isGone = await runStep({ report }, BOOKKEEPING, (step) => removeUnusedImage(host, ref, step));
     if (!isGone) report.info(`${ref} stays on ${host.name}, as a container uses it.`);
   },

@@ -1,12 +1,12 @@
 import type { Path, Properties } from "../common/json";
 import type { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
-import type { Session } from "./session";
+import type { RunContext } from "./run-context";
 
 /** One call from Pulumi about one resource. */
 export interface Operation {
   readonly urn: string;
-  readonly session: Session;
+  readonly run: RunContext;
   /** Whatever holds one of these is encrypted in the answer. */
   readonly secrets: Secrets;
   readonly report: Reporter;

@@ -30,7 +30,7 @@ class Planned<Value> extends Map<string, Value> {
 }
 
 /** What all operations of one Pulumi run share. */
-export class Session {
+export class RunContext {
   readonly secrets = new Secrets();
   readonly hosts: HostPool;
   readonly composeFiles = new Planned<LocalFiles>();
