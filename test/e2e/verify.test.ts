@@ -14,6 +14,7 @@ test("HTTP, TCP and command checks pass, from here and on the host, and wait for
       { tcp: `${HOST1}:${open}` },
       { http: `http://${HOST1}:${open}/`, bodyMatches: "^build \\d+" },
       { http: `http://${HOST1}:${open}/absent`, status: [404, 410] },
+      { command: "! env | grep ^PULUMI_CONFIG=" },
       { command: "echo once >>tries; test $(wc -l <tries) -ge 3", retry: true },
       { command: 'test "$(id -un)@$(hostname)" = deploy@host1', on: "host" },
     ],

@@ -1,6 +1,7 @@
 import { spawn, type SpawnOptions } from "node:child_process";
 import { once } from "node:events";
 import { request } from "node:http";
+import { dirname, join } from "node:path";
 
 export function required(variable: string) {
   const value = process.env[variable];
@@ -9,6 +10,8 @@ export function required(variable: string) {
 }
 
 export const SSH_CONFIG = required("TESTHOSTS_SSH_CONFIG");
+export const KEY = join(dirname(SSH_CONFIG), "key");
+export const KNOWN_HOSTS = join(dirname(SSH_CONFIG), "known_hosts");
 export const HOST1 = "10.77.0.11";
 
 export function hostSpec(ssh = "deploy@host1", extra = {}) {
