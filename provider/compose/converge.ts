@@ -46,18 +46,18 @@ export class Converger {
     return isDown(container, this.site.record) || this.plan.actions.get(container.service) === "restart";
   }
 
-  /** With `pressOn`, a part that fails does not keep the later services down; its error comes at the end. */
-  async run(placeFiles: () => Promise<void>, pressOn: boolean, step: Step): Promise<void> {
+  /** In a rollback, a part that fails does not keep the later services down; its error comes at the end. */
+  async run(placeFiles: () => Promise<void>, isRollback: boolean, step: Step): Promise<void> {
     const failures: unknown[] = [];
     const attempt = (work: Promise<void>): Promise<unknown> =>
-      pressOn ? work.catch((error: unknown) => failures.push(error)) : work;
+      isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
     await this.writeProject(step);
     await attempt(placeFiles());
     await attempt(this.makeWay(step));
     for (const wave of wavesOf(this.revision.model)) {
       const names = wave.filter((name) => this.plan.actions.has(name));
       if (names.length === 0) continue;
-      await attempt(this.awaitDependencies(names, step));
+      await attempt(this.awaitDependencies(names, isRollback, step));
       await attempt(this.start(names, step));
     }
     if (failures.length > 0) throw failures[0];
@@ -120,15 +120,15 @@ export class Converger {
     await during(step.report, "stopping what makes way", () => this.change("stop containers", script, step));
   }
 
-  private async awaitDependencies(names: readonly string[], step: Step): Promise<void> {
+  /** A rollback awaits only what it has started: another dependency may be unhealthy until the bad version is gone. */
+  private async awaitDependencies(names: readonly string[], isRollback: boolean, step: Step): Promise<void> {
     const awaited = names
       .flatMap((name) => Object.entries(this.revision.model.services[name]?.depends_on ?? {}))
-      .filter(([, { condition }]) => condition !== "service_started");
-    if (awaited.length > 0)
-      await this.monitor.waitFor(
-        awaited.map(([name]) => name),
-        step,
-      );
+      .filter(
+        ([name, { condition }]) => condition !== "service_started" && (!isRollback || this.plan.actions.has(name)),
+      )
+      .map(([name]) => name);
+    if (awaited.length > 0) await this.monitor.waitFor(awaited, step);
   }
 
   private async start(names: readonly string[], step: Step): Promise<void> {

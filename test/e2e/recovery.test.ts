@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { freePort, get, on } from "../support/hosts";
-import { healthcheck, Project, UP, web } from "../support/project";
+import { healthcheck, idle, Project, UP, web } from "../support/project";
 import { hasEnded, until } from "../support/waiting";
 
 /** Deploys v1, and leaves an upgrade to v2 waiting in its check. */
@@ -78,4 +78,18 @@ test("a record of a later format is refused and left as it is", async () => {
   await on("host1", `sed -i 's/^{"format":1/{"format":2/' ${project.directory}/record.json`);
   expect(await project.fails("destroy", "--yes", "--skip-preview")).toContain("has format 2, and this Berth reads 1");
   expect(await project.running()).toEqual(["web-1"]);
+});
+
+test("a rollback does not wait for a dependency that the bad version keeps unhealthy", async () => {
+  const port = freePort();
+  const project = new Project();
+  const stack = (version, verify = []) => {
+    const db = idle({ volumes: ["shared:/www"], healthcheck: healthcheck("! grep -s v2 /www/index.html") });
+    const app = web(version, port, { volumes: ["shared:/www"], depends_on: { db: { condition: "service_healthy" } } });
+    return project.stack({ services: { db, app }, volumes: { shared: {} }, verify });
+  };
+  await stack("v1").up();
+  const command = `until docker ps --filter name=${project.name}-db | grep unhealthy; do sleep 1; done; false`;
+  expect(await stack("v2", [{ command, on: "host" }]).upFails()).toContain("The rollback succeeded");
+  expect(await get(port)).toBe("v1");
 });
