@@ -108,8 +108,9 @@ export async function poll(step: Step, attempt: () => Promise<string | undefined
       await pause(wait, step.signal);
     }
   } catch (error) {
-    if (error instanceof TimedOut && awaited !== undefined)
+    if (error instanceof TimedOut && awaited !== undefined) {
       throw new Error(`${error.message}: ${awaited}`, { cause: error });
+    }
     throw error;
   }
 }

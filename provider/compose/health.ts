@@ -32,8 +32,9 @@ export function judge(container: Container, { service, isJob, isTouched, isWatch
   const { Status, ExitCode, OOMKilled, Health } = container.State;
   const exit = `exited with code ${ExitCode}${OOMKilled ? " (out of memory)" : ""}`;
   if (Status === "exited") return ExitCode === 0 && (isJob || mayBeJob(container, service)) ? READY : failed(exit);
-  if (Status === "restarting")
+  if (Status === "restarting") {
     return isTouched ? failed(`${exit}, and is being restarted`) : waiting("waiting for it to stay up");
+  }
   if (Status !== "running") return failed(`is ${Status}, not running`);
   if (isTouched && container.RestartCount > 0) return failed("crashed, and was restarted");
   if (isJob) return waiting("waiting for the job to end");

@@ -45,10 +45,11 @@ async function fetchImage(
   const supply = origins.suppliers.get(image);
   if (isPresent && (supply || ["missing", "if_not_present", "never", "build"].includes(policy))) return;
   if (supply) return supply(host, step);
-  if (policy === "never")
+  if (policy === "never") {
     throw new Error(
       `${host.name} lacks ${image}, and pull_policy is "never". Load the image there, or change the policy.`,
     );
+  }
   return pullImage(host, image, platform, step);
 }
 
@@ -102,8 +103,9 @@ export async function stageImages(
   );
   const images = services.map(([name, { image }]): [string, string] => {
     const id = pinned(name) ?? ids.get(image);
-    if (id === undefined)
+    if (id === undefined) {
       throw new Error(`${image} is gone from ${host.name}. Check whether something prunes its images, and run again.`);
+    }
     return [name, id];
   });
   const keeps = [...new Set(images.map(([, id]) => id))].map(

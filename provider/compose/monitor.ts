@@ -58,8 +58,9 @@ export class Monitor {
     return Object.entries(this.model.services).flatMap(([name, service]): Finding[] => {
       if (this.unreached.has(name)) return [];
       const own = this.containers.filter((container) => container.service === name);
-      if (own.length < replicasOf(service))
+      if (own.length < replicasOf(service)) {
         return [{ service: name, label: name, state: "failed", reason: "has lost a container" }];
+      }
       return own.map((container) => {
         const start = `${container.Id} ${container.State.StartedAt}`;
         const firstSeen = this.firstSeen.get(start) ?? performance.now();

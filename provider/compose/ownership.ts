@@ -35,10 +35,11 @@ export function assertClaim(site: Site, containers: readonly Container[], claima
   const project = `project ${projectName} on ${host.name}`;
   assertRecordedHere(site, containers);
   const other = revisionsOf(record).find(({ model }) => model.projectName !== projectName);
-  if (other)
+  if (other) {
     throw new Error(
       `directory: ${site.layout.directory} on ${host.name} holds project ${other.model.projectName}. Give each stack a folder of its own.`,
     );
+  }
   if (!site.isRecorded && containers.length > 0 && !adopt) {
     throw new Error(
       `projectName: ${project} already has containers that Berth did not deploy. Set adopt: true to take them over, or choose another name.`,

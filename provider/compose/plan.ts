@@ -91,8 +91,9 @@ export function driftOf(
   const drift: Record<string, string> = {};
   for (const [name, service] of Object.entries(revision?.model.services ?? {})) {
     const count = containers.filter((container) => container.service === name).length;
-    if (count !== replicasOf(service))
+    if (count !== replicasOf(service)) {
       drift[name] = count === 0 ? "removed" : `has ${count} containers, not ${replicasOf(service)}`;
+    }
   }
   for (const container of containers) {
     const problem = problemOf(container);

@@ -100,15 +100,17 @@ export class ComposeTarget implements Target {
   /** A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite. */
   private async placeFiles(model: Model, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
-    if (!site.host.isLocal || site.layout.filesDirectory !== wanted.files.directory)
+    if (!site.host.isLocal || site.layout.filesDirectory !== wanted.files.directory) {
       return placeFiles(site, model, isRollback, step);
+    }
     const changed = Object.keys(model.mounts).filter(
       (path) => (wanted.model.mounts[path] ?? model.mounts[path]) !== model.mounts[path],
     );
-    if (changed.length > 0)
+    if (changed.length > 0) {
       throw new Error(
         `${changed.join(", ")} is mounted from this checkout, which Berth does not rewrite. Undo your change there.`,
       );
+    }
   }
 
   async awaitHealth(step: Step): Promise<void> {
@@ -186,8 +188,9 @@ export class ComposeTarget implements Target {
   async confirmRollback(step: Step): Promise<void> {
     if (!this.site.isRecorded) return this.unstage(step);
     const current = currentOf(this.site.record);
-    if (current)
+    if (current) {
       await this.site.save({ containers: this.approve(current, this.converger?.monitor.containers ?? []) }, step);
+    }
     await this.cleanUp(step);
   }
 }

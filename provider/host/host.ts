@@ -46,8 +46,9 @@ export abstract class Host {
 
 function remedyFor(stderr: string): string {
   if (/permission denied.*docker/i.test(stderr)) return "\nAdd the user to the group docker, or set host.sudo.";
-  if (/cannot connect to the docker daemon/i.test(stderr))
+  if (/cannot connect to the docker daemon/i.test(stderr)) {
     return "\nStart Docker there, or name another machine in host.";
+  }
   if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
   if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
   return "";

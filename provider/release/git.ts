@@ -39,12 +39,13 @@ export class Git {
     return new Promise((resolve, reject) => {
       execFile("git", ["--no-optional-locks", ...args], options, (error, stdout, stderr) => {
         if (!error) resolve(stdout);
-        else
+        else {
           reject(
             new Error(
               `git cannot answer: ${stderr.trim() || error.message}. Deploy from a checkout that git can read.`,
             ),
           );
+        }
       });
     });
   }

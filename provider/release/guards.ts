@@ -54,8 +54,9 @@ export class Guards {
   }
 
   async warn(report: Reporter): Promise<void> {
-    for (const violation of await this.violations)
+    for (const violation of await this.violations) {
       report.warn(`\`up\` and \`destroy\` refuse changes from here. ${violation}`);
+    }
   }
 
   /** Every change waits for this, and all get the same answer. */

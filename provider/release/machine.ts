@@ -124,8 +124,9 @@ export class Release {
       const message = `The upgrade passed its checks, but was not completed: ${messageOf(error)}\nRun \`pulumi up\` again.`;
       throw new Unsettled(message, { cause: error });
     }
-    if (shouldHold)
+    if (shouldHold) {
       this.context.report.info('The upgrade is live and held. Set finish to "finish" or "rollback" to end it.');
+    }
   }
 
   private diagnose(): Promise<string> {

@@ -106,7 +106,8 @@ export function differenceOf(inputs: Inputs, state: State): Difference {
     ...changesBetween(pick(state, modelKeys), pick(inputs, modelKeys)),
     ...changesBetween(pick(state, ["drift"]), {}),
   ];
-  if (state.phase === "interrupted" || (state.phase === "held" && inputs.finish !== "hold"))
+  if (state.phase === "interrupted" || (state.phase === "held" && inputs.finish !== "hold")) {
     changes.push({ path: ["phase"], kind: "delete" });
+  }
   return { changes, replacedBy: replacedBy(inputs, state), deleteFirst: mustGoFirst(inputs, state) };
 }

@@ -1,27 +1,21 @@
 import { InputError, PartialFailure } from "../common/errors";
-import { pick, same, type Properties } from "../common/json";
-import { BOOKKEEPING, during, runStep, type Reporter, type Step } from "../common/step";
-import { hasUnknown, UNKNOWN } from "../common/unknown";
-import { validate } from "../common/validate";
+import { same, type Properties } from "../common/json";
+import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
+import { UNKNOWN } from "../common/unknown";
 import { isForeign } from "../compose/containers";
 import { learnSecrets, observe, type Observation } from "../compose/observe";
 import { assertRecordedHere, isOwnedBy } from "../compose/ownership";
 import { describeRelease } from "../compose/plan";
-import { deriveProjectName, resolveModel } from "../compose/resolve";
 import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
-import type { Host } from "../host/host";
 import { NOTHING_HELD, Release, RolledBack, Unsettled } from "../release/machine";
-import { partsOf } from ".";
 import { assertIgnorable } from "./changes";
+import { checkComposeStack } from "./compose-stack-check";
 import {
-  composeStackSchema,
   differenceOf,
   isUnresolved,
   modelOf,
-  mustGoFirst,
-  replacedBy,
   SETTING_KEYS,
   stateOf,
   type Inputs,
@@ -42,19 +36,11 @@ function assertSomethingToRollBack(inputs: Inputs, state: Properties | undefined
   throw InputError.at(["finish"], 'is "rollback", but this stack has never been deployed. Set it to "auto" or "hold".');
 }
 
-function checkReplacement(inputs: Inputs, previous: Inputs, report: Reporter): void {
-  const [cause] = replacedBy(inputs, previous);
-  if (cause === undefined) return;
-  if (inputs.finish === "hold" || inputs.finish === "rollback") {
-    throw InputError.at(
-      [cause],
-      'has changed, which replaces the stack, and a replacement cannot be held. Set finish to "auto".',
-    );
-  }
-  const risk = mustGoFirst(inputs, previous)
-    ? " The old stack is removed first, so a failure cannot be rolled back."
-    : "";
-  report.warn(`Another ${cause} replaces the stack. Data is not moved.${risk}`);
+/** What a preview says before it lists the containers. */
+function prefaceOf(inputs: Inputs, state: State | undefined): string {
+  if (!state) return inputs.adopt ? "adopts what runs, or else " : "";
+  if (state.phase !== "held" || inputs.finish === "hold") return "";
+  return `${inputs.finish === "rollback" ? "rolls back" : "finishes"} the held upgrade; `;
 }
 
 /** Gives the error that leaves Pulumi's state true. It reads the host again, as a failed write leaves the record in doubt. */
@@ -81,53 +67,7 @@ async function withTrueState(
 }
 
 export const composeStack: Resource = {
-  async check(properties, previous, { run, secrets, report, urn }) {
-    const args = validate(composeStackSchema, properties);
-    const unresolved = {
-      ...pick(args ?? properties, SETTING_KEYS),
-      projectName: properties.projectName ?? UNKNOWN,
-      services: UNKNOWN,
-    };
-    if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths])) return unresolved;
-    if (args.watchSeconds >= args.timeoutSeconds) {
-      throw InputError.at(
-        ["watchSeconds"],
-        `is ${args.watchSeconds}, which cannot pass within timeoutSeconds. Lower it, or raise that.`,
-      );
-    }
-    if (args.finish === "rollback")
-      report.warn('Nothing new is deployed while finish is "rollback". Set it to "auto" or "hold" to deploy again.');
-    // Kept once given: volumes are named after the project, and must survive an alias.
-    const { project, stack, name } = partsOf(urn);
-    const defaultName =
-      typeof previous.defaultName === "string" ? previous.defaultName : deriveProjectName([project, stack, name]);
-    const host = (): Host => {
-      if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
-      return run.hosts.get(args.host);
-    };
-    const surroundings = {
-      pulumiDirectory: run.projectDirectory,
-      local: run.hosts.local,
-      host,
-      defaultName,
-      secrets,
-    };
-    try {
-      const { model, files } = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
-        resolveModel(args, surroundings, step),
-      );
-      run.composeFiles.set(urn, files);
-      const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
-      if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, report);
-      return inputs;
-    } catch (error) {
-      // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.
-      if (!(error instanceof InputError) || !hasUnknown([error.message, args.host, args.env])) throw error;
-      if (!hasUnknown([error.message, args.host]))
-        report.warn(`This may pass once all of env is known: ${error.message}`);
-      return unresolved;
-    }
-  },
+  check: checkComposeStack,
 
   diff(inputs, state, ignored) {
     assertReadable(state);
@@ -146,12 +86,7 @@ export const composeStack: Resource = {
     const running = state && modelOf(state);
     const wanted = inputs.finish !== "rollback" ? modelOf(inputs) : state?.phase === "held" ? state.previous : running;
     const plan = describeRelease(running, wanted, Object.keys(state?.drift ?? {}));
-    const ending =
-      state?.phase !== "held" || inputs.finish === "hold"
-        ? ""
-        : `${inputs.finish === "rollback" ? "rolls back" : "finishes"} the held upgrade; `;
-    const adoption = inputs.adopt && !state ? "adopts what runs, or else " : "";
-    report.info(ending + adoption + (plan ?? "restarts nothing"));
+    report.info(prefaceOf(inputs, state) + (plan ?? "restarts nothing"));
     const predicted = stateOf(inputs, { phase: "finished", revision: 0, model: wanted, drift: {}, endpoints: [] });
     const isQuiet = plan === undefined && state?.phase !== "interrupted";
     return { ...predicted, ...UNKNOWN_OUTPUTS, ...(isQuiet && { endpoints: state?.endpoints }) };
@@ -210,10 +145,12 @@ export const composeStack: Resource = {
       const site = await openSite(inputs, operation, step);
       const containers = await site.containers(step);
       assertRecordedHere(site, containers);
-      if (!site.isRecorded && containers.some(isForeign))
+      if (!site.isRecorded && containers.some(isForeign)) {
         return report.info(`Project ${site.projectName} stays: Berth did not deploy what runs there now.`);
-      if (!isOwnedBy(site, { urn, id }))
+      }
+      if (!isOwnedBy(site, { urn, id })) {
         return report.info(`Project ${site.projectName} stays: ${site.record.owner} has taken it over.`);
+      }
       await during(report, "removing the containers", () => destroy(site, inputs.removeDataOnDestroy, step));
     });
   },

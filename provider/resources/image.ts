@@ -35,8 +35,9 @@ export const image: Resource = {
   async check(args, _, operation) {
     const { run, urn } = operation;
     const settings = validate(imageSchema, args);
-    if (!settings || hasUnknown(pick(args, ["repository", "context", "dockerfile", ...CONTENT_KEYS])))
+    if (!settings || hasUnknown(pick(args, ["repository", "context", "dockerfile", ...CONTENT_KEYS]))) {
       return { ...args, ref: UNKNOWN };
+    }
     const base = run.projectDirectory;
     const dockerfile = { path: settings.dockerfile && resolve(base, settings.dockerfile) };
     const context = await readBuildContext(resolve(base, settings.context), dockerfile, { path: ["context"], base });

@@ -14,9 +14,10 @@ export function partsOf(urn: string): { stack: string; project: string; type: st
 export function resourceOf(urn: string): Promise<Resource> {
   const { type } = partsOf(urn);
   const load = RESOURCES[type];
-  if (!load)
+  if (!load) {
     throw new Error(
       `This Berth has no resource ${type}. Point plugins.providers at the pulumi-berth that the program imports.`,
     );
+  }
   return load();
 }

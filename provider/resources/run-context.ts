@@ -14,8 +14,9 @@ import { Guards } from "../release/guards";
 /** Pulumi starts the plugin in the program's folder, which `main:` may put below the project's. */
 export function findProjectDirectory(start: string): string {
   for (let directory = start; directory !== dirname(directory); directory = dirname(directory)) {
-    if (["Pulumi.yaml", "Pulumi.yml", "Pulumi.json"].some((name) => existsSync(join(directory, name))))
+    if (["Pulumi.yaml", "Pulumi.yml", "Pulumi.json"].some((name) => existsSync(join(directory, name)))) {
       return directory;
+    }
   }
   return start;
 }

@@ -21,8 +21,9 @@ function readSecretFile(file: string, directory: string, path: Path): FileSource
       `${file} does not exist, or is not a file. Create it, or give the secret's content in \`secrets\`.`,
     );
   }
-  if (stats.size > LARGEST_SECRET_BYTES)
+  if (stats.size > LARGEST_SECRET_BYTES) {
     throw InputError.at(path, `${file} is larger than 500 kB. Mount it as a volume.`);
+  }
   const bytes = readFileSync(resolve(directory, file));
   return isUtf8(bytes) && !bytes.includes(0)
     ? { content: bytes.toString() }
@@ -36,8 +37,9 @@ export async function inlineContents(
   secrets: Secrets,
 ): Promise<void> {
   const inline = (kind: "secrets" | "configs", name: string, source: FileSource): FileSource => {
-    if (source.external)
+    if (source.external) {
       throw InputError.at([kind, name], "is external, which needs Docker Swarm. Give it a file or a variable.");
+    }
     if (typeof source.environment === "string") {
       const content = fromVariables.get(`${kind}.${name}`);
       if (content !== undefined) return { content };

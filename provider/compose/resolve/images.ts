@@ -28,11 +28,12 @@ export function replaceImages(
     const [image, tag] = [images[name], tags[name]];
     if (image !== undefined) Object.assign(service, { image, build: undefined });
     if (tag === undefined) continue;
-    if (!service.image)
+    if (!service.image) {
       throw InputError.at(
         ["tags", name],
         `${name} is built, and has no image to tag. Give it an \`image:\`, or use \`images\`.`,
       );
+    }
     service.image = withTag(service.image, tag);
   }
 }
@@ -48,8 +49,9 @@ async function readSources(
   directory: string,
 ): Promise<BuildSources> {
   const origin = { path: ["services", name, "build"], base: directory };
-  if (build.context.startsWith("~"))
+  if (build.context.startsWith("~")) {
     throw InputError.at(origin.path, "starts at a home folder, which differs between machines. Use a relative path.");
+  }
   const dockerfile = { path: build.dockerfile, text: build.dockerfile_inline };
   const context = isRelative(build.context)
     ? await readBuildContext(resolve(directory, build.context), dockerfile, origin)
@@ -92,11 +94,12 @@ export async function nameBuiltImages(
   );
 
   const digest = (name: string, path: readonly string[]): string => {
-    if (path.includes(name))
+    if (path.includes(name)) {
       throw InputError.at(
         ["services", name, "build"],
         `starts from itself (${[...path, name].join(" > ")}). Break the cycle.`,
       );
+    }
     const [service, read] = [services[name], sources[name]];
     if (!service?.build || !read) return UNKNOWN;
     const parts = {
@@ -124,8 +127,9 @@ export async function nameBuiltImages(
     if (!declared) continue;
     build.tags = [...new Set([declared, ...(build.tags ?? [])])];
     // A worker that names the image of a built service runs that very build.
-    for (const other of Object.values(services))
+    for (const other of Object.values(services)) {
       if (!other.build && sameImage(other.image, declared)) other.image = service.image;
+    }
   }
   return sources;
 }

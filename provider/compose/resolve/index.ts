@@ -46,11 +46,12 @@ export function deriveProjectName(parts: readonly string[]): string {
 
 function refuseNonContainers(name: string, service: Service): void {
   const key = ["provider", "models"].find((candidate) => candidate in service);
-  if (key)
+  if (key) {
     throw InputError.at(
       ["services", name, key],
       "is not a container, so Berth cannot verify it or roll it back. Run it apart.",
     );
+  }
 }
 
 /** Compose takes `8080:80` and its like apart, so each part of a secret one is a secret. */
@@ -59,8 +60,9 @@ function trackSplitSecrets({ services = {} }: ComposeArguments, secrets: Secrets
     [ports, volumes, extra_hosts, devices].flatMap(asList),
   );
   for (const text of shortForms) {
-    if (typeof text === "string" && secrets.isIn(text))
+    if (typeof text === "string" && secrets.isIn(text)) {
       for (const part of text.split(":")) secrets.add(part.replace(/\/(tcp|udp)$/, ""));
+    }
   }
 }
 

@@ -80,8 +80,9 @@ function warn(args: ComposeArguments, sources: Sources, unset: ReadonlySet<strin
   const profiles = [...sources.profiles];
   if (profiles.some((profile) => profile.includes("$"))) return;
   for (const profile of args.profiles ?? []) {
-    if (!profiles.includes(profile))
+    if (!profiles.includes(profile)) {
       report.warn(`profiles: no service has the profile "${profile}". ${suggest(profile, profiles)}`);
+    }
   }
 }
 
@@ -125,8 +126,9 @@ export async function loadProject(
   );
 
   const known = [...new Set([...sources.services, ...Object.keys(project.services)])];
-  if (known.length === 0)
+  if (known.length === 0) {
     throw InputError.at(["services"], "the project has no services. Add one, or remove the resource.");
+  }
   const faults = unknownServices(args, known);
   if (faults.length > 0) throw new InputError(faults);
   warn(args, sources, unsetVariables(reading), report);

@@ -83,8 +83,9 @@ export class ComposeReader {
       return this.read(mirror, runs);
     }
     if (code === NO_COMPOSE) throw InputError.at(["host"], `on ${this.host.name}, ${stderr.trim()}`);
-    if (code !== 0 && code !== REFUSED)
+    if (code !== 0 && code !== REFUSED) {
       throw new Error(`Cannot read the Compose files on ${this.host.name}: ${stderr.trim()}`);
+    }
     const [mirrorRoot = "", ...outputs] = stdout.split("\0");
     const said = lines(stderr.replaceAll(`${mirrorRoot}${this.projectDirectory}/`, "").replaceAll(mirrorRoot, ""));
     const warnings = said.filter((line) => /level=warning|^WARN/.test(line));

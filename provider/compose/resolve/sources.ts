@@ -83,8 +83,9 @@ export class Sources {
   private add(path: string): string | undefined {
     const stats = this.mirror.has(path) ? undefined : statSync(path, { throwIfNoEntry: false });
     try {
-      if (stats?.isFile() && stats.size > LARGEST_FILE_BYTES)
+      if (stats?.isFile() && stats.size > LARGEST_FILE_BYTES) {
         throw new Error("it is larger than 16 MB. Check that it is the right file.");
+      }
       if (stats?.isFile()) this.mirror.set(path, decodeText(readFileSync(path)));
     } catch (error) {
       throw InputError.at(["files"], `${relative(this.projectDirectory, path)} cannot be read: ${messageOf(error)}`);
@@ -141,8 +142,9 @@ export class Sources {
     const named = await this.locate(strings(entry.env_file), scope);
     const envFiles = named.length > 0 ? named : [join(directory, ".env")];
     for (const file of envFiles) this.add(file);
-    for (const file of files)
+    for (const file of files) {
       await this.visit(file, { directory, envFiles: [...envFiles, ...scope.envFiles], role: "included" });
+    }
   }
 
   private async readVariables(document: Properties, scope: Scope): Promise<void> {

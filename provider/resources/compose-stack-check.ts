@@ -1,0 +1,80 @@
+import { InputError } from "../common/errors";
+import { pick, type Properties } from "../common/json";
+import { BOOKKEEPING, runStep, type Reporter } from "../common/step";
+import { hasUnknown, UNKNOWN } from "../common/unknown";
+import { validate } from "../common/validate";
+import { deriveProjectName, resolveModel } from "../compose/resolve";
+import type { Host } from "../host/host";
+import { partsOf } from ".";
+import { composeStackSchema, mustGoFirst, replacedBy, SETTING_KEYS, type Inputs } from "./compose-stack-state";
+import type { Operation } from "./resource";
+
+function checkReplacement(inputs: Inputs, previous: Inputs, report: Reporter): void {
+  const [cause] = replacedBy(inputs, previous);
+  if (cause === undefined) return;
+  if (inputs.finish === "hold" || inputs.finish === "rollback") {
+    throw InputError.at(
+      [cause],
+      'has changed, which replaces the stack, and a replacement cannot be held. Set finish to "auto".',
+    );
+  }
+  const risk = mustGoFirst(inputs, previous)
+    ? " The old stack is removed first, so a failure cannot be rolled back."
+    : "";
+  report.warn(`Another ${cause} replaces the stack. Data is not moved.${risk}`);
+}
+
+/** Validates the arguments, and has Compose resolve them into the inputs that Pulumi shows. */
+export async function checkComposeStack(
+  properties: Properties,
+  previous: Properties,
+  { run, secrets, report, urn }: Operation,
+): Promise<Properties> {
+  const args = validate(composeStackSchema, properties);
+  const unresolved = {
+    ...pick(args ?? properties, SETTING_KEYS),
+    projectName: properties.projectName ?? UNKNOWN,
+    services: UNKNOWN,
+  };
+  if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths])) return unresolved;
+  if (args.watchSeconds >= args.timeoutSeconds) {
+    throw InputError.at(
+      ["watchSeconds"],
+      `is ${args.watchSeconds}, which cannot pass within timeoutSeconds. Lower it, or raise that.`,
+    );
+  }
+  if (args.finish === "rollback") {
+    report.warn('Nothing new is deployed while finish is "rollback". Set it to "auto" or "hold" to deploy again.');
+  }
+  // Kept once given: volumes are named after the project, and must survive an alias.
+  const { project, stack, name } = partsOf(urn);
+  const defaultName =
+    typeof previous.defaultName === "string" ? previous.defaultName : deriveProjectName([project, stack, name]);
+  const host = (): Host => {
+    if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
+    return run.hosts.get(args.host);
+  };
+  const surroundings = {
+    pulumiDirectory: run.projectDirectory,
+    local: run.hosts.local,
+    host,
+    defaultName,
+    secrets,
+  };
+  try {
+    const { model, files } = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
+      resolveModel(args, surroundings, step),
+    );
+    run.composeFiles.set(urn, files);
+    const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
+    if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, report);
+    return inputs;
+  } catch (error) {
+    // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.
+    if (!(error instanceof InputError) || !hasUnknown([error.message, args.host, args.env])) throw error;
+    if (!hasUnknown([error.message, args.host])) {
+      report.warn(`This may pass once all of env is known: ${error.message}`);
+    }
+    return unresolved;
+  }
+}
