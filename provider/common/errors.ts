@@ -6,10 +6,14 @@ export interface Fault {
   readonly reason: string;
 }
 
+export function describeFault({ path, reason }: Fault): string {
+  return path.length > 0 ? `${formatPath(path)}: ${reason}` : reason;
+}
+
 /** Bad input, found before anything changed. */
 export class InputError extends Error {
   constructor(readonly faults: readonly Fault[]) {
-    super(faults.map(({ path, reason }) => (path.length > 0 ? `${formatPath(path)}: ${reason}` : reason)).join("\n"));
+    super(faults.map(describeFault).join("\n"));
   }
 
   static at(path: Path, reason: string): InputError {
@@ -31,10 +35,6 @@ export function messageOf(error: unknown): string {
   // A connection that fails on every address of a name has no message of its own.
   if (error instanceof AggregateError && error.message === "") return error.errors.map(messageOf).join("; ");
   return error instanceof Error ? error.message : String(error);
-}
-
-export function codeOf(error: unknown): unknown {
-  return typeof error === "object" && error !== null && "code" in error ? error.code : undefined;
 }
 
 /** Waits for every check, so that one run reports all their faults. */

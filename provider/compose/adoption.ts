@@ -53,7 +53,7 @@ function mountsDiffer(model: Model, service: Service, { Mounts }: Container): bo
 }
 
 /** The names, never the values, of the settings in which a container is not what the model says. */
-export function differencesOf(model: Model, container: Container, image: RunConfig, layout: Layout): string[] {
+function differencesOf(model: Model, container: Container, image: RunConfig, layout: Layout): string[] {
   const declared = model.services[container.service];
   if (!declared) return ["its being there: the program has no such service, or not its profile"];
   const service = onHost(declared, layout);

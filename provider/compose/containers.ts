@@ -1,4 +1,4 @@
-import { compareText, pick, type Properties } from "../common/json";
+import { compareText, filterValues, pick, type Properties } from "../common/json";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
@@ -33,11 +33,11 @@ export interface Inspected {
     ExitCode: number;
     StartedAt: string;
     OOMKilled?: boolean;
-    Error?: string;
+
     Health?: { Status: string; Log?: { ExitCode: number; Output: string }[] | null };
   };
   Config: RunConfig;
-  HostConfig: Properties & { RestartPolicy: { Name: string; MaximumRetryCount?: number }; PortBindings: Bindings };
+  HostConfig: Properties & { RestartPolicy: { Name: string }; PortBindings: Bindings };
   NetworkSettings: { Networks: Properties | null; Ports: Bindings };
   Mounts: { Type: string; Name?: string; Source: string; Destination: string; RW: boolean }[];
 }
@@ -56,7 +56,7 @@ const UPDATABLE = [
 /** All that can be altered in a container without replacing it. */
 export function settingsOf({ Name, HostConfig, NetworkSettings }: Container): Properties {
   return {
-    ...Object.fromEntries(Object.entries(pick(HostConfig, UPDATABLE)).filter(([, value]) => value)),
+    ...filterValues(pick(HostConfig, UPDATABLE), Boolean),
     Name,
     RestartPolicy: HostConfig.RestartPolicy.Name || "no",
     Networks: Object.keys(NetworkSettings.Networks ?? {}).sort(),

@@ -1,12 +1,11 @@
 import { messageOf } from "../common/errors";
-import { same } from "../common/json";
 import { BOOKKEEPING, delayed, during, type Step } from "../common/step";
 import { archiveOf, unpackInto } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { idsOf, type Container } from "./containers";
 import { imageNames } from "./images";
-import { wavesOf } from "./model";
+import { redefined, wavesOf } from "./model";
 import { Monitor } from "./monitor";
 import { isDown, planConvergence, type Action, type Convergence } from "./plan";
 import { revisionsOf, type Revision } from "./record";
@@ -91,11 +90,9 @@ export class Converger {
   /** Docker cannot alter a network, so one whose definition changed is taken down for Compose to make again. */
   private networkResets(): Script[] {
     const others = revisionsOf(this.site.record).flatMap(({ model }) => Object.values(model.networks));
-    return Object.values(this.revision.model.networks).flatMap((network) => {
-      const { name } = network;
+    return redefined(others, this.revision.model.networks).flatMap(([, { name }]) => {
       const attached = this.containers.filter((container) => name in (container.NetworkSettings.Networks ?? {}));
-      const differs = others.some((other) => other.name === name && !other.external && !same(other, network));
-      if (network.external || !differs || attached.some((container) => this.plan.kept.includes(container))) return [];
+      if (attached.some((container) => this.plan.kept.includes(container))) return [];
       const staying = attached.filter((container) => !this.plan.remove.includes(container));
       return [
         onContainers(["stop"], staying),

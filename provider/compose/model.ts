@@ -1,5 +1,5 @@
 // A Compose project after Compose has resolved it: the same on every machine, and with every Compose version.
-import { digestOf, omit, type Properties } from "../common/json";
+import { digestOf, omit, same, type Properties } from "../common/json";
 
 export interface Mount {
   type: string;
@@ -185,6 +185,17 @@ export function keepsDefinition(from: Model | undefined, to: Model, name: string
     after !== undefined &&
     definitionOf(from, before) === definitionOf(to, after)
   );
+}
+
+/** The networks or volumes that keep their name while what `essence` takes from them changes. */
+export function redefined(
+  before: readonly Shared[],
+  after: Record<string, Shared>,
+  essence: (shared: Shared) => unknown = (shared) => shared,
+): [string, Shared][] {
+  const wasOther = (now: Shared): boolean =>
+    before.some((old) => old.name === now.name && !old.external && !same(essence(old), essence(now)));
+  return Object.entries(after).filter(([, now]) => !now.external && wasOther(now));
 }
 
 /** Groups the services so that each comes after all that it depends on. Compose has refused cycles already. */

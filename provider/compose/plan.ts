@@ -57,7 +57,7 @@ function alteredSettings(container: Container, record: StackRecord): string[] {
 }
 
 /** Whether the container is, unaltered, one that was approved for what the revision wants. */
-export function belongsTo(revision: Revision, container: Container, record: StackRecord): boolean {
+function belongsTo(revision: Revision, container: Container, record: StackRecord): boolean {
   const fingerprint = record.containers[container.Id]?.fingerprint;
   return fingerprint === fingerprintOf(revision, container.service) && alteredSettings(container, record).length === 0;
 }

@@ -84,12 +84,15 @@ export function render(model: Model, images: Record<string, string>, layout: Lay
 
   const composeFile = composeFileOf({
     name: model.projectName,
-    services: mapValues(model.services, (service, name) => ({
-      ...omit(onHost(service, layout), ["build", "pull_refresh_after"]),
-      image: images[name],
-      pull_policy: "never",
-      labels: { ...onHost(service, layout).labels, [DIRECTORY_LABEL]: layout.directory },
-    })),
+    services: mapValues(model.services, (declared, name) => {
+      const service = onHost(declared, layout);
+      return {
+        ...omit(service, ["build", "pull_refresh_after"]),
+        image: images[name],
+        pull_policy: "never",
+        labels: { ...service.labels, [DIRECTORY_LABEL]: layout.directory },
+      };
+    }),
     networks: model.networks,
     volumes: mapValues(model.volumes, (volume) => ({
       ...volume,

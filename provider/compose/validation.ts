@@ -1,13 +1,13 @@
 // What the host must agree to before the first container is touched.
 import { posix } from "node:path";
-import { pick, same } from "../common/json";
+import { pick } from "../common/json";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { sequence, sh, withScratch, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
 import type { Layout } from "./layout";
-import { isRelative, type Model, type Mount, type Service, type Shared } from "./model";
+import { isRelative, redefined, type Model, type Mount, type Service, type Shared } from "./model";
 import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
@@ -29,27 +29,16 @@ function missingExternals(model: Model): Obstacle[] {
   );
 }
 
-/** Those that keep their name while what `essence` takes from them changes. */
-function redefined(
-  before: Record<string, Shared> = {},
-  after: Record<string, Shared>,
-  essence: (shared: Shared) => unknown,
-): [string, Shared][] {
-  const wasOther = (now: Shared): boolean =>
-    Object.values(before).some((old) => old.name === now.name && !old.external && !same(essence(old), essence(now)));
-  return Object.entries(after).filter(([, now]) => !now.external && wasOther(now));
-}
-
 function fixedVolumes(model: Model, current: Model | undefined): Obstacle[] {
   const storage = (volume: Shared): unknown => ({ driver: "local", ...pick(volume, ["driver", "driver_opts"]) });
-  return redefined(current?.volumes, model.volumes, storage).map(([key, { name }]) => ({
+  return redefined(Object.values(current?.volumes ?? {}), model.volumes, storage).map(([key, { name }]) => ({
     test: sh`docker volume inspect -- ${name}`,
     message: `volumes.${key}: Docker cannot change the driver or options of ${name}, which holds data. Give the volume a new name.`,
   }));
 }
 
 function sharedNetworks(model: Model, current: Model | undefined): Obstacle[] {
-  return redefined(current?.networks, model.networks, (network) => network).map(([key, { name }]) => ({
+  return redefined(Object.values(current?.networks ?? {}), model.networks).map(([key, { name }]) => ({
     test: sh`docker ps --filter ${`network=${name}`} --format ${`{{.Label "${PROJECT_LABEL}"}}`} | grep -vxF -e ${model.projectName}`,
     message: `networks.${key}: ${name} must be made anew for this change, but other containers use it. Disconnect them, or give it a new name.`,
   }));

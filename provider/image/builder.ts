@@ -1,7 +1,7 @@
 import { withStatus, type Step } from "../common/step";
 import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
 import type { Host } from "../host/host";
-import { sh, type Script } from "../host/script";
+import { makeScratch, sh, type Script } from "../host/script";
 
 const CLEAN_UP_MILLISECONDS = 20_000;
 
@@ -18,7 +18,6 @@ export function buildInScratch(
 ): Promise<void> {
   return withStatus(step.report, async (show) => {
     show(`${subject}: sending the build context`);
-    const makeScratch = sh`mktemp -d "\${TMPDIR:-/tmp}/berth.XXXXXXXX"`;
     const scratch = (await host.run("make a scratch folder", makeScratch, step)).trim();
     try {
       await host.run("unpack the build context", unpackInto(scratch), {

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { InputError, PartialFailure } from "../common/errors";
-import { asProperties, formatPath, type Properties } from "../common/json";
+import { describeFault, InputError, PartialFailure } from "../common/errors";
+import { asProperties, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import { resourceOf } from "../resources";
 import type { Operation, Stored } from "../resources/resource";
@@ -53,10 +53,9 @@ export class Provider {
       response.setInputs(toWire(inputs, secrets));
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      for (const { path, reason } of error.faults) {
+      for (const fault of error.faults) {
         // The property goes into the reason: given apart, the engine would print its whole value too.
-        const text = path.length > 0 ? `${formatPath(path)}: ${reason}` : reason;
-        response.addFailures(new messages.CheckFailure().setReason(secrets.redact(text)));
+        response.addFailures(new messages.CheckFailure().setReason(secrets.redact(describeFault(fault))));
       }
     }
     return response;

@@ -25,7 +25,7 @@ const headerValue = z
   .string()
   .regex(/^[\t\x20-\x7e\x80-\xff]*$/, "holds a line break or a character that HTTP forbids. Remove it.");
 
-export const checkSchema = strictObject({
+const checkSchema = strictObject({
   http: text.refine(isHttpUrl, 'is not a URL. Write it like "http://web1:8080/health".').optional(),
   status: z
     .union([status, z.array(status).min(1)])
