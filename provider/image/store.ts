@@ -54,12 +54,16 @@ export function shipImage(reference: string, from: Host, to: Host, step: Step): 
   });
 }
 
-/** Removes the tag unless a container, running or not, was made from the image. Says whether it is gone. */
+/**
+ * Removes the tag unless a container, running or not, needs it, and says whether it is gone. Equal content makes one
+ * image of several tags, so a container that was made from another tag counts only if this is the last.
+ */
 export async function removeUnusedImage(host: Host, reference: string, step: Step): Promise<boolean> {
   const id = await imageId(host, reference, step);
   if (id === undefined) return true;
   const script = sh`
-    users=$(docker ps --all --quiet --filter ${`ancestor=${id}`})
-    if [ -n "$users" ]; then echo used; else docker image rm -- ${reference} >/dev/null; fi`;
+    users=$(docker ps --all --no-trunc --filter ${`ancestor=${id}`} --format '{{.Image}}')
+    if echo "$users" | grep -Fxq -e ${reference}; then echo used; exit; fi
+    said=$(docker image rm -- ${reference} 2>&1) || case $said in *conflict*) echo used ;; *) echo "$said" >&2; exit 1 ;; esac`;
   return (await host.run(`remove ${reference}`, script, step)) === "";
 }

@@ -5,7 +5,9 @@ import { hostSpec, on } from "../support/hosts";
 import { idle, js, Project } from "../support/project";
 
 async function guarded(config) {
-  const project = new Project({ "app/Dockerfile": "FROM busybox:1.37", ".gitignore": "runs" });
+  const project = new Project({ ".gitignore": "runs" });
+  // An image of its own, which no container of another test can hold on to.
+  project.write({ "app/Dockerfile": `FROM busybox:1.37\nLABEL project=${project.name}` });
   const image = js({ repository: project.name, context: "app", host: hostSpec() });
   project.stack({ services: { web: idle() } }, `new berth.Image("app", ${image});`);
   await project.succeeds("stack", "select");

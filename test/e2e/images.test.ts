@@ -36,6 +36,11 @@ test("an Image is built in up only, tagged by content, and rebuilt only when tha
   expect(await project.write({ "app/file": "one" }).up()).not.toContain("building");
   expect(await project.exec("web", "cat /app/file")).toBe("one");
 
+  const twin = `${project.name}-twin`;
+  await on(
+    "host1",
+    `docker tag ${planned} ${twin}; docker create --label com.docker.compose.project=${twin} ${twin} true`,
+  );
   await project.destroy();
   expect(await tags(project)).not.toContain(planned.split(":")[1]);
 });
