@@ -5,6 +5,7 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { CLEAN_ENV, ROOT, tempFolder, writeFiles } from "./folder";
 import { hostSpec, on, start } from "./hosts";
+import { keyService, SECRETS_PROVIDER } from "./key-service";
 
 /** JavaScript to put into a generated program as it is. */
 export const code = (source: string) => ({ $code: source });
@@ -131,7 +132,8 @@ export class Project {
       ...CLEAN_ENV,
       PULUMI_HOME: join(this.backend, "home"),
       PULUMI_BACKEND_URL: `file://${this.backend}`,
-      PULUMI_CONFIG_PASSPHRASE: "test",
+      VAULT_SERVER_URL: await keyService(),
+      VAULT_SERVER_TOKEN: "test",
       PULUMI_SKIP_UPDATE_CHECK: "true",
       PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION: "true",
       PULUMI_DISABLE_REGISTRY_RESOLVE: "true",
@@ -139,7 +141,7 @@ export class Project {
     };
     const run = (...words: string[]) =>
       start("pulumi", [...words, "--stack=accept", "--non-interactive", "--color=never"], { cwd: this.folder, env });
-    if (!this.isInitialised) expectExit(await run("stack", "init").done, true);
+    if (!this.isInitialised) expectExit(await run("stack", "init", `--secrets-provider=${SECRETS_PROVIDER}`).done, true);
     this.isInitialised = true;
     const isServed = !this.isLaunched && ["up", "preview"].includes(args[0]);
     return run(...args, ...(isServed ? [await serve(join(this.folder, "index.js"))] : []));
