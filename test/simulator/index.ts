@@ -1,0 +1,10 @@
+export type { Effect, Fault } from "./common/faults";
+export type { AddressedRequest, LoggedRequest } from "./common/http";
+export type { SimulatorOptions } from "./common/simulator";
+export { KubernetesSimulator, type DeploymentSetup } from "./kubernetes/simulator";
+export type { Container, Deployment } from "./kubernetes/types";
+export type { KeyPair } from "./rancher/access";
+export type { ServiceSetup } from "./rancher/setup";
+export { RancherSimulator } from "./rancher/simulator";
+export type { LaunchConfig, RancherOptions } from "./rancher/types";
+export type { InstanceJson, ServiceJson, StackJson } from "./rancher/views";
