@@ -2,8 +2,9 @@ const js = require("@eslint/js");
 const { defineConfig } = require("eslint/config");
 const typescript = require("typescript-eslint");
 
+const targets = ["compose", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
-const layers = ["plugin", "resources", "release", "compose", "image", "host", "common"];
+const layers = ["plugin", "resources", "release", ...targets, "image", "host", "http", "common"];
 const layerRules = layers.map((layer, index) => ({
   files: [`provider/${layer}/**`],
   rules: {
@@ -15,7 +16,9 @@ const layerRules = layers.map((layer, index) => ({
             .slice(0, index)
             .map((above) => ({ regex: `\\.\\./${above}(/|$)`, message: "Imports run one way." })),
           ...(layer === "plugin" ? [] : [{ regex: "^@(pulumi|grpc)/", message: "Only plugin/ knows the protocol." }]),
-          ...(layer === "compose" ? [{ regex: "\\.\\./image/", message: "Use the image target's index." }] : []),
+          ...(targets.includes(layer)
+            ? [{ regex: "\\.\\./(image/|rancher/(?!config))", message: "Targets do not import each other's insides." }]
+            : []),
         ],
       },
     ],
@@ -31,7 +34,7 @@ module.exports = defineConfig(
   },
   { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
   {
-    files: ["{components,provider,stacks}/**/*.ts"],
+    files: ["{cli,components,examples,provider,stacks}/**/*.ts"],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

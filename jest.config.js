@@ -1,12 +1,14 @@
 const project = (name) => ({
   displayName: name,
   testMatch: [`<rootDir>/test/${name}/*.test.ts`],
-  transform: { "\\.ts$": "ts-jest" },
+  // As CommonJS, the plugin's lazy imports go through jest too.
+  transform: { "\\.ts$": ["ts-jest", { tsconfig: { module: "commonjs", target: "ES2023", isolatedModules: true } }] },
+  moduleNameMapper: { "^(\\./[\\w-]+)\\.js$": ["$1.js", "$1"] },
   modulePathIgnorePatterns: ["<rootDir>/dist"],
 });
 
 module.exports = {
-  projects: [project("unit"), project("e2e")],
+  projects: [project("unit"), project("simulated"), project("e2e")],
   // End-to-end tests wait on Docker about as long as they compute.
   maxWorkers: 4,
   testTimeout: 600_000,

@@ -1,7 +1,8 @@
 import { CustomResource, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { Endpoint } from "../provider/compose/endpoints";
-import type { composeStackSchema, Phase } from "../provider/resources/compose-stack-state";
+import type { composeStackSchema } from "../provider/resources/compose-stack-state";
+import type { Phase } from "../provider/resources/deployable";
 import type { Inputs } from "./inputs";
 
 export type ComposeStackArgs = Inputs<z.input<typeof composeStackSchema>>;

@@ -2,14 +2,22 @@
 import type { z } from "zod";
 import type { inlineService } from "../provider/compose/inline-schema";
 import type { HostSpec } from "../provider/host/schema";
+import type { kubernetesDeployment } from "../provider/kubernetes/schema";
+import type { rancherService } from "../provider/rancher/schema";
 import type { Check } from "../provider/release/schema";
 import type { Inputs } from "./inputs";
 
 export { ComposeStack, type ComposeStackArgs } from "./compose-stack";
 export { Image, type ImageArgs } from "./image";
+export { KubernetesUpgrade, type KubernetesUpgradeArgs } from "./kubernetes-upgrade";
+export { RancherUpgrade, type RancherUpgradeArgs } from "./rancher-upgrade";
+export { Release, type MemberArgs, type ReleaseArgs } from "./release";
 export type { Endpoint } from "../provider/compose/endpoints";
-export type { Phase } from "../provider/resources/compose-stack-state";
+export type { Phase } from "../provider/resources/deployable";
+export type { Spec as LiveService } from "../provider/workload/spec";
 
 export type HostArgs = Inputs<HostSpec>;
 export type CheckArgs = Inputs<Check>;
 export type ServiceArgs = Inputs<z.input<typeof inlineService>>;
+export type RancherServiceArgs = Inputs<z.input<typeof rancherService>>;
+export type DeploymentArgs = Inputs<z.input<typeof kubernetesDeployment>>;

@@ -23,3 +23,12 @@ export function suggest(word: string, choices: readonly string[]): string {
   if (distance(word, nearest) <= Math.max(2, word.length / 4)) return `Did you mean "${nearest}"?`;
   return `Choose from: ${choices.toSorted().join(", ")}.`;
 }
+
+const MOST_LISTED = 5;
+
+/** The remedy for a name that is not among a server's, which may have thousands: the nearest few. */
+export function suggestAmong(word: string, choices: readonly string[]): string {
+  if (choices.length === 0) return "There are none.";
+  const nearest = choices.toSorted((a, b) => distance(word, a) - distance(word, b)).slice(0, MOST_LISTED);
+  return `${choices.length > MOST_LISTED ? "The nearest are" : "There are"}: ${nearest.join(", ")}.`;
+}

@@ -6,8 +6,14 @@ export interface Standing {
   readonly interrupted?: "upgrade" | "finish";
   /** An upgrade is live, with its rollback kept. */
   readonly held: boolean;
+  /** The held upgrade must end before the wanted one can start, as the target keeps only one rollback. */
+  readonly isHoldInTheWay?: boolean;
   /** Some revision has been finished or held. */
   readonly deployed: boolean;
+  /** What is deployed is known to be unhealthy, so a rollback cannot promise health. */
+  readonly isAiling?: boolean;
+  /** The ids of releases, by how far they came here. One that has begun to roll back is in no list. */
+  readonly releases: Record<"pending" | "held" | "finished", readonly string[]>;
 }
 
 /**
@@ -20,7 +26,10 @@ export interface Target {
   stage(step: Step): Promise<boolean>;
   /** Drops what `stage` left behind. */
   unstage(step: Step): Promise<void>;
-  upgrade(step: Step): Promise<void>;
+  /** Records the id, which all members of a release share, with the upgrade. */
+  upgrade(step: Step, release: string): Promise<void>;
+  /** Takes up the pending or held upgrade of an earlier run, in place of `stage` and `upgrade`. */
+  resume(step: Step): Promise<void>;
   /** Waits for what `upgrade` or `rollBack` started. */
   awaitHealth(step: Step): Promise<void>;
   /** Throws if something has failed since `awaitHealth`. */
@@ -38,3 +47,23 @@ export interface Target {
   /** Records that the rollback is complete and healthy. */
   confirmRollback(step: Step): Promise<void>;
 }
+
+const nothing = (): Promise<void> => Promise.resolve();
+
+/** For a resource that names nothing to deploy. */
+export const NO_TARGET: Target = {
+  inspect: () => Promise.resolve({ held: false, deployed: true, releases: { pending: [], held: [], finished: [] } }),
+  stage: () => Promise.resolve(false),
+  diagnose: () => Promise.resolve(""),
+  unstage: nothing,
+  upgrade: nothing,
+  resume: nothing,
+  awaitHealth: nothing,
+  assertHealthy: nothing,
+  hold: nothing,
+  finish: nothing,
+  cleanUp: nothing,
+  abandonHeld: nothing,
+  rollBack: nothing,
+  confirmRollback: nothing,
+};

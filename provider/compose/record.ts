@@ -16,6 +16,8 @@ export interface Revision {
   readonly images: Record<string, string>;
   /** The secret texts in the model, so that a later run can still mask them. */
   readonly secrets: string[];
+  /** The id of the last release that deployed it. An adopted revision has none. */
+  readonly release?: string;
 }
 
 /** A container that passed its health check. Any other is one to replace. */

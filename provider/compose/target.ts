@@ -30,6 +30,8 @@ export interface Wanted {
 export class ComposeTarget implements Target {
   private staged?: Revision;
   private converger?: Converger;
+  /** The containers of an upgrade that an earlier run verified. */
+  private resumed?: Container[];
 
   constructor(
     private readonly site: Site,
@@ -39,11 +41,14 @@ export class ComposeTarget implements Target {
   async inspect(step: Step): Promise<Standing> {
     const containers = await this.site.containers(step);
     assertClaim(this.site, containers, this.wanted.claimant, this.wanted.adopt);
-    const { pending, held } = this.site.record;
+    const { pending, held, finished } = this.site.record;
+    const idOf = (revision: Revision | undefined): string[] =>
+      revision?.release === undefined ? [] : [revision.release];
     return {
       interrupted: pending && (pending.phase === "finishing" ? "finish" : "upgrade"),
       held: held !== undefined,
       deployed: currentOf(this.site.record) !== undefined || (!this.site.isRecorded && containers.length > 0),
+      releases: { pending: idOf(this.upgrading), held: idOf(held), finished: idOf(finished) },
     };
   }
 
@@ -85,7 +90,19 @@ export class ComposeTarget implements Target {
     return this.staged;
   }
 
-  async upgrade(step: Step): Promise<void> {
+  private get upgrading(): Revision | undefined {
+    const { pending } = this.site.record;
+    return pending?.phase === "upgrading" ? pending.revisions.at(-1) : undefined;
+  }
+
+  async resume(step: Step): Promise<void> {
+    this.converger = undefined;
+    this.staged = this.upgrading ?? this.site.record.held;
+    this.resumed = this.upgrading && (await this.site.containers(step));
+  }
+
+  async upgrade(step: Step, release: string): Promise<void> {
+    this.staged = { ...this.revision, release };
     const revisions = [...(this.site.record.pending?.revisions ?? []), this.revision];
     await this.site.save({ pending: { phase: "upgrading", revisions } }, step);
     await this.converge(this.revision, false, step);
@@ -142,7 +159,8 @@ export class ComposeTarget implements Target {
 
   private commit(change: Partial<StackRecord>, step: Step): Promise<void> {
     const { urn: owner, id: instance } = this.wanted.claimant;
-    const containers = this.approve(this.revision, this.converger?.monitor.containers ?? []);
+    const verified = this.converger?.monitor.containers ?? this.resumed;
+    const containers = verified ? this.approve(this.revision, verified) : this.site.record.containers;
     return this.site.save(
       { ...change, owner, instance, containers, pending: { phase: "finishing", revisions: [] } },
       step,

@@ -2,7 +2,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../common/errors";
-import { findProjectDirectory, RunContext } from "../resources/run-context";
+import { findProjectDirectory } from "../common/project";
+import { RunContext } from "../resources/run-context";
 import { Engine } from "./engine";
 import { Provider } from "./provider";
 import { Empty, grpc, messages, PluginInfo, ResourceProviderService, type UnaryHandler } from "./sdk";

@@ -62,12 +62,13 @@ export class Provider {
   }
 
   async diff(request: messages.DiffRequest): Promise<messages.DiffResponse> {
-    const { urn, secrets } = this.operationOn(request.getUrn());
+    const operation = this.operationOn(request.getUrn());
+    const { urn, secrets } = operation;
     const inputs = fromWire(request.getNews(), secrets);
     // A value that has just become a secret is no change, yet the state must be encrypted.
     const needsRewrite = exposes(request.getOlds()?.toJavaScript(), secrets);
     const state = fromWire(request.getOlds(), secrets);
-    const difference = (await resourceOf(urn)).diff(inputs, state, request.getIgnorechangesList());
+    const difference = await (await resourceOf(urn)).diff(inputs, state, request.getIgnorechangesList(), operation);
     return toDiffResponse(difference, needsRewrite);
   }
 
@@ -95,7 +96,7 @@ export class Provider {
     const state = olds && fromWire(olds, new Secrets(this.run.secrets));
     if (request.getPreview()) {
       fromWire(olds, secrets);
-      return toWire(resource.preview(inputs, state, operation), secrets);
+      return toWire(await resource.preview(inputs, state, operation), secrets);
     }
     await this.run.guards.enforce(report);
     try {
@@ -118,7 +119,7 @@ export class Provider {
     };
     if (Object.keys(stored.state).length === 0) {
       throw new Error(
-        "Berth resources cannot be imported by id. To take over a running Compose project, set adopt: true.",
+        "Berth resources cannot be imported by id. To take over a running Compose project, set adopt: true; a service on Rancher or Kubernetes just needs naming.",
       );
     }
     const state = await (await resourceOf(urn)).read(stored, operation);

@@ -2,6 +2,8 @@ import { z } from "zod";
 import { InputError } from "../common/errors";
 import { mapValues, omit, type Properties } from "../common/json";
 import { nonEmptyText, seconds, strictObject, validate } from "../common/validate";
+import { kubernetesConfigSchema } from "../kubernetes/config";
+import { rancherConfigSchema } from "../rancher/config";
 
 const configSchema = strictObject({
   allowedBranches: z
@@ -11,6 +13,8 @@ const configSchema = strictObject({
   allowUncommittedChanges: z.boolean().default(true),
   preflight: z.array(nonEmptyText).default([]).describe("Shell lines that must pass before the first change."),
   preflightTimeoutSeconds: seconds.default(1800),
+  rancher: rancherConfigSchema.optional(),
+  kubernetes: kubernetesConfigSchema.optional(),
 });
 
 export type Config = z.output<typeof configSchema>;

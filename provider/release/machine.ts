@@ -1,12 +1,15 @@
 // The one state machine: stage, upgrade, await health, verify, then finish, hold or roll back.
 import { messageOf } from "../common/errors";
-import { BOOKKEEPING, during, pause, runStep, type Limit, type Reporter, type Step } from "../common/step";
-import type { Standing, Target } from "../common/target";
+import { all, allOrNone } from "../common/parallel";
+import { BOOKKEEPING } from "../common/step";
+import type { Standing } from "../common/target";
 import { indent } from "../common/text";
-import type { ReleaseSettings } from "./schema";
-import { verify, type CheckHosts } from "./verify";
+import { DIAGNOSIS, settleLimit, stepOf, type Member, type ReleaseContext } from "./member";
+import { newReleaseId, remediesFor, type Remedy } from "./recovery";
+import { describeRollback, rollBack } from "./rollback";
+import { Rollout } from "./rollout";
 
-/** A failure after which the target runs neither wholly what it ran before, nor a finished new revision. */
+/** A failure after which the members run neither wholly what they ran before, nor a finished new revision. */
 export class Unsettled extends Error {}
 
 /** A failure after which the previous revision runs again. */
@@ -15,111 +18,145 @@ export class RolledBack extends Error {}
 export const NOTHING_HELD =
   "No upgrade is held, so none is rolled back. To undo a finished release, deploy the earlier version.";
 
-export interface ReleaseContext {
-  readonly settings: ReleaseSettings;
-  readonly hosts: CheckHosts;
-  readonly report: Reporter;
-  /** Aborts when the user cancels. */
-  readonly signal: AbortSignal;
+export const HOLD_IN_THE_WAY =
+  'A change is held already, and the server keeps one rollback a service. Set finish to "finish" or "rollback" first.';
+
+/** In the order in which a member can need them. */
+const RECOVERIES = [
+  ["cleanUp", "Finishing it"],
+  ["rollBack", "Rolling it back"],
+  ["hold", "Holding it"],
+  ["finish", "Finishing it"],
+] as const;
+
+function rollbackFailure(error: unknown): string {
+  return `The rollback FAILED:\n${indent(messageOf(error))}\nThe next \`pulumi up\` carries on from here.`;
 }
 
-const WATCH_DURING_VERIFY_MILLISECONDS = 1000;
-/** A deadline that is tight on purpose must not starve the rollback. */
-const LEAST_ROLLBACK_SECONDS = 120;
-const DIAGNOSIS: Limit = { seconds: 20 };
-
 export class Release {
+  private standings = new Map<Member, Standing>();
+  /** An earlier run's work was taken up, so the state that Pulumi has is out of date even if nothing else changes. */
+  private hasRecovered = false;
+  private readonly staying: Member[];
+
   constructor(
-    private readonly target: Target,
+    private readonly members: readonly Member[],
     private readonly context: ReleaseContext,
-  ) {}
-
-  async run(): Promise<void> {
-    const standing = await runStep(this.context, BOOKKEEPING, (step) => this.target.inspect(step));
-    if (this.context.settings.finish === "rollback") return this.rollBackHeld(standing);
-    const isRecovered = await this.recover(standing);
-    const isNew = await this.stage(isRecovered);
-    try {
-      await this.upgrade();
-      await this.verifyWhileHealthy();
-    } catch (error) {
-      await this.fail(error, standing);
-    }
-    await this.conclude(this.context.settings.finish === "hold" && (isNew || standing.held));
+  ) {
+    this.staying = members.filter(({ isLeaving }) => !isLeaving);
   }
 
-  /** For steps that run to their end even after the user cancels. */
-  private regardless<T>(limit: Limit, work: (step: Step) => Promise<T>): Promise<T> {
-    return runStep({ report: this.context.report }, limit, work);
+  /** Says whether the release is held. */
+  async run(): Promise<boolean> {
+    const { finish } = this.context.settings;
+    await this.inspect();
+    if (finish === "rollback") return this.rollBackHeld().then(() => false);
+    await this.recover();
+    await this.clearTheWay();
+    const isNew = (await this.stage()) || this.staying.length < this.members.length;
+    const rollout = new Rollout(this.staying, this.context);
+    await rollout.run(newReleaseId([...this.standings.values()])).catch((error: unknown) => this.fail(error, rollout));
+    const shouldHold = finish === "hold" && (isNew || this.where(({ held }) => held).length > 0);
+    await this.conclude(shouldHold);
+    return shouldHold;
   }
 
-  private async recover({ interrupted }: Standing): Promise<boolean> {
-    if (!interrupted) return true;
-    const { report } = this.context;
+  private async inspect(): Promise<void> {
+    const inspect = (member: Member): Promise<[Member, Standing]> =>
+      stepOf(member, BOOKKEEPING, async (target, step) => [member, await target.inspect(step)], this.context.signal);
+    this.standings = new Map(await all(this.members, inspect).catch((error: unknown) => this.stop(error)));
+  }
+
+  /** Ends the release before its upgrade. */
+  private stop(error: unknown): never {
+    throw this.hasRecovered ? new Unsettled(messageOf(error), { cause: error }) : error;
+  }
+
+  private where(test: (standing: Standing) => unknown): Member[] {
+    return [...this.standings].filter(([, standing]) => test(standing)).map(([member]) => member);
+  }
+
+  private needing(remedy: Remedy): Member[] {
+    return this.where((standing) => remediesFor(standing, [...this.standings.values()]).includes(remedy));
+  }
+
+  private async settle(
+    members: readonly Member[],
+    how: Exclude<Remedy, "rollBack">,
+    isResumed: boolean,
+  ): Promise<void> {
+    await all(members, (member) =>
+      stepOf(member, settleLimit(member, this.context.settings), async (target, step) => {
+        if (isResumed) await target.resume(step);
+        if (how !== "cleanUp") await target[how](step);
+        await target.cleanUp(step);
+      }),
+    );
+  }
+
+  private async recover(): Promise<void> {
+    const { report, settings } = this.context;
+    const due = RECOVERIES.filter(([remedy]) => this.needing(remedy).length > 0);
+    if (due.length === 0) return;
+    this.hasRecovered = true;
     try {
-      report.warn(
-        `An earlier run did not complete. ${interrupted === "finish" ? "Finishing it" : "Rolling it back"} first.`,
-      );
-      await (interrupted === "finish"
-        ? this.regardless(BOOKKEEPING, (step) => this.target.cleanUp(step))
-        : this.rollBack());
-      return true;
+      for (const [remedy, action] of due) {
+        report.warn(`An earlier run did not complete. ${action} first.`);
+        const members = this.needing(remedy);
+        await (remedy === "rollBack"
+          ? rollBack(members, settings)
+          : this.settle(members, remedy, remedy !== "cleanUp"));
+      }
     } catch (error) {
       // The new revision may be the very fix that the old one needs.
       report.warn(`That failed, so the release starts from what runs now: ${messageOf(error)}`);
-      return false;
     }
+    await this.inspect();
   }
 
-  private async stage(isSettled: boolean): Promise<boolean> {
-    const limit = { seconds: this.context.settings.stageTimeoutSeconds, setting: "stageTimeoutSeconds" };
+  /** Finishes a held upgrade that a member cannot upgrade on top of, on all members, so that they stay in step. */
+  private async clearTheWay(): Promise<void> {
+    const { settings, report, signal } = this.context;
+    const blocked = this.where(({ isHoldInTheWay }) => isHoldInTheWay);
+    if (blocked.length === 0) return;
+    if (settings.finish === "hold") this.stop(new Error(HOLD_IN_THE_WAY));
+    await all(blocked, (member) =>
+      stepOf(member, BOOKKEEPING, (target, step) => target.assertHealthy(step), signal),
+    ).catch((error: unknown) =>
+      this.stop(new Error(`The held upgrade cannot be finished: ${messageOf(error)}\nSet finish to "rollback" first.`)),
+    );
+    report.info("Finishing the held upgrade first.");
+    this.hasRecovered = true;
+    await this.settle(
+      this.where(({ held }) => held),
+      "finish",
+      true,
+    ).catch((error: unknown) => this.stop(error));
+    await this.inspect();
+  }
+
+  private async unstage(members: readonly Member[]): Promise<void> {
+    await all(members, (member) => stepOf(member, DIAGNOSIS, (target, step) => target.unstage(step))).catch(() => []);
+  }
+
+  private async stage(): Promise<boolean> {
+    const { settings, signal } = this.context;
+    const limit = { seconds: settings.stageTimeoutSeconds, setting: "stageTimeoutSeconds" };
     try {
-      const isNew = await runStep(this.context, limit, (step) => this.target.stage(step));
-      this.context.signal.throwIfAborted();
-      return isNew;
+      const news = await allOrNone(this.staying, signal, (member, either) =>
+        stepOf(member, limit, (target, step) => target.stage(step), either),
+      );
+      signal.throwIfAborted();
+      return news.includes(true);
     } catch (error) {
-      await this.regardless(DIAGNOSIS, (step) => this.target.unstage(step)).catch(() => undefined);
-      const message = `Staging failed: ${messageOf(error)}\nNo running container was touched.`;
-      throw isSettled ? new Error(message, { cause: error }) : new Unsettled(message, { cause: error });
+      await this.unstage(this.staying);
+      this.stop(new Error(`Staging failed: ${messageOf(error)}\nNo running container was touched.`, { cause: error }));
     }
-  }
-
-  private upgrade(): Promise<void> {
-    const limit = { seconds: this.context.settings.timeoutSeconds, setting: "timeoutSeconds" };
-    return runStep(this.context, limit, async (step) => {
-      await this.target.upgrade(step);
-      await this.target.awaitHealth(step);
-    });
-  }
-
-  /** A crash ends the checks at once, and one that a check has caused is not missed. */
-  private async verifyWhileHealthy(): Promise<void> {
-    const { settings, hosts, report, signal } = this.context;
-    const assertHealthy = (): Promise<void> =>
-      runStep(this.context, BOOKKEEPING, (step) => this.target.assertHealthy(step));
-    if (settings.verify.length > 0) {
-      const ended = new AbortController();
-      const watch = async (): Promise<never> => {
-        for (;;) await pause(WATCH_DURING_VERIFY_MILLISECONDS, ended.signal).then(assertHealthy);
-      };
-      const watching = watch().catch((error: unknown) => ended.abort(error));
-      try {
-        await verify(settings, hosts, { report, signal: AbortSignal.any([signal, ended.signal]) });
-      } finally {
-        ended.abort();
-        await watching;
-      }
-      await assertHealthy();
-    }
-    signal.throwIfAborted();
   }
 
   private async conclude(shouldHold: boolean): Promise<void> {
     try {
-      await this.regardless(BOOKKEEPING, async (step) => {
-        await (shouldHold ? this.target.hold(step) : this.target.finish(step));
-        await this.target.cleanUp(step);
-      });
+      await this.settle(this.staying, shouldHold ? "hold" : "finish", false);
     } catch (error) {
       const message = `The upgrade passed its checks, but was not completed: ${messageOf(error)}\nRun \`pulumi up\` again.`;
       throw new Unsettled(message, { cause: error });
@@ -129,44 +166,36 @@ export class Release {
     }
   }
 
-  private diagnose(): Promise<string> {
-    return this.regardless(DIAGNOSIS, (step) => this.target.diagnose(step)).catch(() => "");
-  }
-
-  private rollBack(): Promise<void> {
-    const seconds = Math.max(this.context.settings.timeoutSeconds, LEAST_ROLLBACK_SECONDS);
-    return this.regardless({ seconds, setting: "timeoutSeconds" }, async (step) => {
-      await during(step.report, "rolling back", () => this.target.rollBack(step));
-      await this.target.awaitHealth(step);
-      await this.target.confirmRollback(step);
-    });
-  }
-
-  private async rollbackFailure(error: unknown): Promise<string> {
-    const cause = indent(messageOf(error) + (await this.diagnose()));
-    return `The rollback FAILED:\n${cause}\nThe next \`pulumi up\` carries on from here; \`pulumi refresh\` shows what runs.`;
-  }
-
-  private async fail(error: unknown, { deployed }: Standing): Promise<never> {
-    const failure = `The release failed: ${messageOf(error)}${await this.diagnose()}`;
+  private async fail(error: unknown, rollout: Rollout): Promise<never> {
+    const { begun } = rollout;
+    const failure = `The release failed: ${messageOf(error)}${await rollout.diagnose()}`;
+    await this.unstage(this.staying.filter((member) => !begun.includes(member)));
     try {
-      await this.rollBack();
+      await rollBack(begun, this.context.settings);
     } catch (rollbackError) {
-      throw new Unsettled(`${failure}\n${await this.rollbackFailure(rollbackError)}`, { cause: rollbackError });
+      throw new Unsettled(`${failure}\n${rollbackFailure(rollbackError)}`, { cause: rollbackError });
     }
-    const outcome = deployed
-      ? "the previous revision runs and is healthy"
-      : "what was started is removed; volumes are kept";
-    throw new RolledBack(`${failure}\nThe rollback succeeded: ${outcome}.`, { cause: error });
+    const outcome = describeRollback(this.staying, (member) =>
+      begun.includes(member) ? this.standings.get(member) : undefined,
+    );
+    throw new RolledBack(`${failure}\n${outcome}`, { cause: error });
   }
 
-  private async rollBackHeld({ held, interrupted }: Standing): Promise<void> {
-    if (!held && !interrupted) this.context.report.warn(NOTHING_HELD);
+  private async rollBackHeld(): Promise<void> {
+    if (this.needing("finish").length > 0) {
+      throw new Error(
+        'A part of the release is finished already, so it cannot be rolled back whole. Set finish to "finish", and then deploy the earlier version.',
+      );
+    }
+    if (this.where(({ held, interrupted }) => held || interrupted).length === 0) this.context.report.warn(NOTHING_HELD);
     try {
-      if (held) await this.regardless(BOOKKEEPING, (step) => this.target.abandonHeld(step));
-      await this.rollBack();
+      await all(
+        this.where(({ held }) => held),
+        (member) => stepOf(member, BOOKKEEPING, (target, step) => target.abandonHeld(step)),
+      );
+      await rollBack(this.members, this.context.settings);
     } catch (error) {
-      throw new Unsettled(await this.rollbackFailure(error), { cause: error });
+      throw new Unsettled(rollbackFailure(error), { cause: error });
     }
   }
 }

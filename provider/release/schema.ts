@@ -1,5 +1,8 @@
 import { z } from "zod";
+import { InputError } from "../common/errors";
+import type { Path } from "../common/json";
 import { nonEmptyText, seconds, strictObject, text } from "../common/validate";
+import { isHttpUrl } from "../http/schema";
 
 function isRegExp(source: string): boolean {
   try {
@@ -7,10 +10,6 @@ function isRegExp(source: string): boolean {
   } catch {
     return false;
   }
-}
-
-function isHttpUrl(url: string): boolean {
-  return /^https?:\/\//i.test(url) && URL.canParse(url);
 }
 
 export function parseAddress(address: string): { hostname: string; port: number } | undefined {
@@ -25,7 +24,7 @@ const headerValue = z
   .string()
   .regex(/^[\t\x20-\x7e\x80-\xff]*$/, "holds a line break or a character that HTTP forbids. Remove it.");
 
-const checkSchema = strictObject({
+export const checkSchema = strictObject({
   http: text.refine(isHttpUrl, 'is not a URL. Write it like "http://web1:8080/health".').optional(),
   status: z
     .union([status, z.array(status).min(1)])
@@ -62,7 +61,31 @@ export const releaseShape = {
   finish: z.enum(["auto", "hold", "finish", "rollback"]).default("auto"),
   timeoutSeconds: seconds.default(120).describe("The deadline for upgrade and health together, and for each check."),
   stageTimeoutSeconds: seconds.default(1800).describe("The deadline for pulls, builds and transfers."),
+  settleTimeoutSeconds: seconds
+    .optional()
+    .describe("The deadline for finishing, and for rolling back. Default: timeoutSeconds, and at least 120."),
 };
+
+export const RELEASE_KEYS = Object.keys(releaseShape) as (keyof typeof releaseShape)[];
+
+/** Refuses the checks that ask for a host where there is none to give them. */
+export function assertNoHostChecks(checks: readonly Check[], path: Path, cause: string): void {
+  const faults = checks.flatMap(({ on }, index) =>
+    on === "host" ? [{ path: [...path, index, "on"], reason: `is "host", but ${cause}` }] : [],
+  );
+  if (faults.length > 0) throw new InputError(faults);
+}
+
+export function assertWatchFits({
+  watchSeconds,
+  timeoutSeconds,
+}: Record<"watchSeconds" | "timeoutSeconds", number>): void {
+  if (watchSeconds < timeoutSeconds) return;
+  throw InputError.at(
+    ["watchSeconds"],
+    `is ${watchSeconds}, which cannot pass within timeoutSeconds. Lower it, or raise that.`,
+  );
+}
 
 export type Check = z.output<typeof checkSchema>;
 export type ReleaseSettings = z.output<z.ZodObject<typeof releaseShape>>;

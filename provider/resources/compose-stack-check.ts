@@ -1,21 +1,29 @@
 import { InputError } from "../common/errors";
 import { pick, type Properties } from "../common/json";
-import { BOOKKEEPING, runStep, type Reporter } from "../common/step";
+import { BOOKKEEPING, runStep } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
 import { deriveProjectName, resolveModel } from "../compose/resolve";
 import type { Host } from "../host/host";
+import { assertWatchFits } from "../release/schema";
 import { partsOf } from ".";
 import { composeStackSchema, mustGoFirst, replacedBy, SETTING_KEYS, type Inputs } from "./compose-stack-state";
+import { warnIfFrozen } from "./finish";
 import type { Operation } from "./resource";
 
-function checkReplacement(inputs: Inputs, previous: Inputs, report: Reporter): void {
+function checkReplacement(inputs: Inputs, previous: Inputs, { report, member }: Operation): void {
   const [cause] = replacedBy(inputs, previous);
   if (cause === undefined) return;
   if (inputs.finish === "hold" || inputs.finish === "rollback") {
     throw InputError.at(
       [cause],
       'has changed, which replaces the stack, and a replacement cannot be held. Set finish to "auto".',
+    );
+  }
+  if (member !== undefined && mustGoFirst(inputs, previous)) {
+    throw InputError.at(
+      [cause],
+      "has changed, but the new project cannot start beside the old one, which stays until the finish. Drop the member in one `up`, and add it in the next.",
     );
   }
   const risk = mustGoFirst(inputs, previous)
@@ -28,8 +36,9 @@ function checkReplacement(inputs: Inputs, previous: Inputs, report: Reporter): v
 export async function checkComposeStack(
   properties: Properties,
   previous: Properties,
-  { run, secrets, report, urn }: Operation,
+  operation: Operation,
 ): Promise<Properties> {
+  const { run, secrets, report, urn, member } = operation;
   const args = validate(composeStackSchema, properties);
   const unresolved = {
     ...pick(args ?? properties, SETTING_KEYS),
@@ -37,19 +46,14 @@ export async function checkComposeStack(
     services: UNKNOWN,
   };
   if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths])) return unresolved;
-  if (args.watchSeconds >= args.timeoutSeconds) {
-    throw InputError.at(
-      ["watchSeconds"],
-      `is ${args.watchSeconds}, which cannot pass within timeoutSeconds. Lower it, or raise that.`,
-    );
-  }
-  if (args.finish === "rollback") {
-    report.warn('Nothing new is deployed while finish is "rollback". Set it to "auto" or "hold" to deploy again.');
-  }
+  assertWatchFits(args);
+  if (member === undefined) warnIfFrozen(args, report);
   // Kept once given: volumes are named after the project, and must survive an alias.
   const { project, stack, name } = partsOf(urn);
   const defaultName =
-    typeof previous.defaultName === "string" ? previous.defaultName : deriveProjectName([project, stack, name]);
+    typeof previous.defaultName === "string"
+      ? previous.defaultName
+      : deriveProjectName([project, stack, ...(member === undefined ? [name] : name.split("::"))]);
   const host = (): Host => {
     if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
     return run.hosts.get(args.host);
@@ -67,7 +71,7 @@ export async function checkComposeStack(
     );
     run.composeFiles.set(urn, files);
     const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
-    if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, report);
+    if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, operation);
     return inputs;
   } catch (error) {
     // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.

@@ -1,5 +1,6 @@
 // A ComposeStack's arguments, inputs and state, and how the last two are compared.
 import type { z } from "zod";
+import { changesBetween, type Change } from "../common/changes";
 import { pick, same, type Properties } from "../common/json";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject } from "../common/validate";
@@ -9,8 +10,9 @@ import { claimsOf } from "../compose/plan";
 import { composeShape } from "../compose/schema";
 import { machineOf, withoutCredentials } from "../host/schema";
 import { releaseShape } from "../release/schema";
-import { changesBetween } from "./changes";
-import { STATE_FORMAT, type Change, type Difference } from "./resource";
+import type { Phase } from "./deployable";
+import { phaseChanges } from "./finish";
+import { STATE_FORMAT, type Difference } from "./resource";
 
 export const composeStackSchema = strictObject({ ...composeShape, ...releaseShape });
 
@@ -22,6 +24,7 @@ export const SETTING_KEYS = [
   "finish",
   "timeoutSeconds",
   "stageTimeoutSeconds",
+  "settleTimeoutSeconds",
   "watchSeconds",
   "removeDataOnDestroy",
 ] as const;
@@ -29,7 +32,6 @@ export const SETTING_KEYS = [
 type Arguments = z.output<typeof composeStackSchema>;
 type Settings = Pick<Arguments, (typeof SETTING_KEYS)[number]>;
 
-export type Phase = Observation["phase"] | "rolled-back";
 export type Inputs = Properties & Settings & Model & { adopt: boolean; defaultName: string };
 
 /** The model in the state is the one that runs, which after a rollback is not the one in the inputs. */
@@ -105,9 +107,7 @@ export function differenceOf(inputs: Inputs, state: State): Difference {
     ...changesBetween(settingsOf(state), settingsOf(inputs)),
     ...changesBetween(pick(state, modelKeys), pick(inputs, modelKeys)),
     ...changesBetween(pick(state, ["drift"]), {}),
+    ...phaseChanges(inputs, state),
   ];
-  if (state.phase === "interrupted" || (state.phase === "held" && inputs.finish !== "hold")) {
-    changes.push({ path: ["phase"], kind: "delete" });
-  }
   return { changes, replacedBy: replacedBy(inputs, state), deleteFirst: mustGoFirst(inputs, state) };
 }

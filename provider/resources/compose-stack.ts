@@ -1,7 +1,7 @@
-import { InputError, PartialFailure } from "../common/errors";
-import { same, type Properties } from "../common/json";
+import { mapValues, pick, same, type Properties } from "../common/json";
 import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
-import { UNKNOWN } from "../common/unknown";
+import { NO_TARGET } from "../common/target";
+import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { isForeign } from "../compose/containers";
 import { learnSecrets, observe, type Observation } from "../compose/observe";
 import { assertRecordedHere, isOwnedBy } from "../compose/ownership";
@@ -9,8 +9,8 @@ import { describeRelease } from "../compose/plan";
 import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
-import { NOTHING_HELD, Release, RolledBack, Unsettled } from "../release/machine";
-import { assertIgnorable } from "./changes";
+import { machineOf } from "../host/schema";
+import { DIAGNOSIS } from "../release/member";
 import { checkComposeStack } from "./compose-stack-check";
 import {
   differenceOf,
@@ -21,7 +21,10 @@ import {
   type Inputs,
   type State,
 } from "./compose-stack-state";
-import { assertReadable, type Operation, type Resource } from "./resource";
+import type { Deployable } from "./deployable";
+import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
+import { assertIgnorable } from "./ignorable";
+import { assertReadable, type Operation } from "./resource";
 
 const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN };
 
@@ -31,11 +34,6 @@ async function openSite(inputs: Inputs, { run, secrets, urn }: Operation, step: 
   return site;
 }
 
-function assertSomethingToRollBack(inputs: Inputs, state: Properties | undefined): void {
-  if (inputs.finish !== "rollback" || state !== undefined) return;
-  throw InputError.at(["finish"], 'is "rollback", but this stack has never been deployed. Set it to "auto" or "hold".');
-}
-
 /** What a preview says before it lists the containers. */
 function prefaceOf(inputs: Inputs, state: State | undefined): string {
   if (!state) return inputs.adopt ? "adopts what runs, or else " : "";
@@ -43,30 +41,31 @@ function prefaceOf(inputs: Inputs, state: State | undefined): string {
   return `${inputs.finish === "rollback" ? "rolls back" : "finishes"} the held upgrade; `;
 }
 
-/** Gives the error that leaves Pulumi's state true. It reads the host again, as a failed write leaves the record in doubt. */
-async function withTrueState(
-  error: unknown,
+async function aftermathOf(
   inputs: Inputs,
-  state: Properties | undefined,
+  state: State | undefined,
   operation: Operation,
-): Promise<unknown> {
-  const isUnsettled = error instanceof Unsettled;
-  if (!isUnsettled && !(error instanceof RolledBack && state)) return error;
+  isSettled: boolean,
+): Promise<Properties | undefined> {
+  if (isSettled && !state) return undefined;
   const look = async (step: Step): Promise<Observation> => observe(await openSite(inputs, operation, step), step);
-  const observed = await runStep(operation, { seconds: 20 }, look).catch(() => undefined);
-  if (!isUnsettled) {
-    // The restored containers may have been given other free ports.
-    const hasMoved = observed !== undefined && !same(observed.endpoints, state?.endpoints);
-    return hasMoved ? new PartialFailure(error.message, { ...state, endpoints: observed.endpoints }) : error;
+  const observed = await runStep(operation, DIAGNOSIS, look).catch(() => undefined);
+  if (isSettled && state) {
+    if (!observed) return state;
+    const before = { revision: state.revision, phase: state.phase === "rolled-back" ? "finished" : state.phase };
+    // Recovery may have moved it on, and the restored containers may have been given other free ports.
+    const isAsBefore = same(before, pick({ ...observed }, ["revision", "phase"]));
+    return isAsBefore
+      ? { ...state, endpoints: observed.endpoints }
+      : { ...stateOf(inputs, observed), ...pick(state, SETTING_KEYS) };
   }
+  if (observed) return stateOf(inputs, observed);
   const blind = stateOf(inputs, { phase: "interrupted", revision: 0, drift: {}, endpoints: [] });
-  return new PartialFailure(
-    error.message,
-    observed ? stateOf(inputs, observed) : { ...(state ?? blind), phase: blind.phase },
-  );
+  const drift = mapValues({ ...state?.services, ...inputs.services }, () => "not known, as the host does not answer");
+  return { ...(state ?? blind), phase: blind.phase, drift };
 }
 
-export const composeStack: Resource = {
+export const composeStack: Deployable = {
   check: checkComposeStack,
 
   diff(inputs, state, ignored) {
@@ -75,14 +74,14 @@ export const composeStack: Resource = {
     return differenceOf(inputs as Inputs, state as State);
   },
 
-  preview(properties, stored, { report }) {
+  preview(properties, stored, { report, member }) {
     const [inputs, state] = [properties as Inputs, stored as State | undefined];
     assertSomethingToRollBack(inputs, state);
     if (isUnresolved(inputs)) {
       report.info("The plan depends on values that are not known before `up`.");
       return { ...inputs, ...UNKNOWN_OUTPUTS };
     }
-    if (inputs.finish === "rollback" && state?.phase === "finished") report.warn(NOTHING_HELD);
+    if (member === undefined) warnIfNothingHeld(inputs, state, report);
     const running = state && modelOf(state);
     const wanted = inputs.finish !== "rollback" ? modelOf(inputs) : state?.phase === "held" ? state.previous : running;
     const plan = describeRelease(running, wanted, Object.keys(state?.drift ?? {}));
@@ -92,33 +91,33 @@ export const composeStack: Resource = {
     return { ...predicted, ...UNKNOWN_OUTPUTS, ...(isQuiet && { endpoints: state?.endpoints }) };
   },
 
-  async apply({ id, inputs: properties, state }, operation) {
+  async enlist({ id, inputs: properties, state }, operation, isLeaving) {
     const { run, secrets, report, urn } = operation;
     const { signal } = run;
     const inputs = properties as Inputs;
     assertSomethingToRollBack(inputs, state);
     const site = await runStep({ report, signal }, BOOKKEEPING, (step) => openSite(inputs, operation, step));
+    // A member that another has taken over has nothing left to recover or roll back.
+    const isDisowned = isLeaving && !(site.isRecorded && isOwnedBy(site, { urn, id }));
+    if (isDisowned && state) {
+      const unchanged = (): Promise<Properties> => Promise.resolve(state);
+      return { target: NO_TARGET, observe: unchanged, aftermath: unchanged };
+    }
     const target = new ComposeTarget(site, {
       model: modelOf(inputs),
-      files: run.composeFiles.of(urn),
+      files: isLeaving ? { directory: "", mounts: {}, builds: {} } : run.composeFiles.of(urn),
       suppliers: run.imageSuppliers,
       secrets,
       claimant: { urn, id },
       adopt: inputs.adopt,
       watchSeconds: inputs.watchSeconds,
     });
-    const hosts = { deployer: run.hosts.local, host: site.host };
-    try {
-      await new Release(target, { settings: inputs, hosts, report, signal }).run();
-      const observed = await runStep({ report }, BOOKKEEPING, (step) => observe(site, step)).catch((error: Error) => {
-        throw new Unsettled(`The release is complete, but its result could not be read: ${error.message}`);
-      });
-      const result = stateOf(inputs, observed);
-      report.status(`${result.phase}, at revision ${result.revision}`);
-      return result;
-    } catch (error) {
-      throw await withTrueState(error, inputs, state, operation);
-    }
+    return {
+      target,
+      host: site.host,
+      observe: async (step) => stateOf(inputs, await observe(site, step)),
+      aftermath: (isSettled) => aftermathOf(inputs, state as State | undefined, operation, isSettled),
+    };
   },
 
   read({ id, inputs, state }, operation) {
@@ -153,5 +152,17 @@ export const composeStack: Resource = {
       }
       await during(report, "removing the containers", () => destroy(site, inputs.removeDataOnDestroy, step));
     });
+  },
+
+  placeOf: ({ host, projectName }) => [hasUnknown(host) ? UNKNOWN : machineOf(host as Inputs["host"]), projectName],
+
+  isEmpty: ({ revision, phase }) => revision === 0 && phase !== "interrupted",
+
+  describe(stored) {
+    const { services, drift, projectName, host, revision } = stored as State;
+    return Object.keys({ ...services, ...drift }).map(
+      (name) =>
+        `${name} in project ${projectName} on ${host?.ssh ?? "this machine"}: ${drift?.[name] ?? `${services[name]?.image}, at revision ${revision}`}`,
+    );
   },
 };

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { changesBetween } from "../common/changes";
 import { digestOf, pick, type Properties } from "../common/json";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
@@ -8,7 +9,7 @@ import { withoutCredentials } from "../host/schema";
 import { contentTag, imageId, readBuildContext, removeUnusedImage, shipImage } from "../image";
 import { buildImage } from "../image/build";
 import { imageSchema, type ImageSettings } from "../image/schema";
-import { assertIgnorable, changesBetween } from "./changes";
+import { assertIgnorable } from "./ignorable";
 import { assertReadable, STATE_FORMAT, type Operation, type Resource } from "./resource";
 
 type Inputs = ImageSettings & { ref: string };

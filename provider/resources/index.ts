@@ -1,8 +1,26 @@
+import type { Deployable } from "./deployable";
 import type { Resource } from "./resource";
 
-/** Each loads at its first use, so that a run pays only for the kinds it has. */
+/** Each type loads at its first use, so that a run pays only for the kinds it has. */
+export const MEMBER_TYPES = {
+  compose: async (): Promise<Deployable> => (await import("./compose-stack.js")).composeStack,
+  rancher: async (): Promise<Deployable> => (await import("./rancher-upgrade.js")).rancherUpgrade,
+  kubernetes: async (): Promise<Deployable> => (await import("./kubernetes-upgrade.js")).kubernetesUpgrade,
+};
+
+export function deployableOf(kind: keyof typeof MEMBER_TYPES): Promise<Deployable> {
+  return MEMBER_TYPES[kind]();
+}
+
+async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
+  return (await import("./deployable.js")).standalone(await deployableOf(kind));
+}
+
 const RESOURCES: Record<string, () => Promise<Resource>> = {
-  "berth:index:ComposeStack": async () => (await import("./compose-stack.js")).composeStack,
+  "berth:index:ComposeStack": () => alone("compose"),
+  "berth:index:RancherUpgrade": () => alone("rancher"),
+  "berth:index:KubernetesUpgrade": () => alone("kubernetes"),
+  "berth:index:Release": async () => (await import("./release.js")).release,
   "berth:index:Image": async () => (await import("./image.js")).image,
 };
 

@@ -1,4 +1,5 @@
-import type { Path, Properties } from "../common/json";
+import type { Change } from "../common/changes";
+import type { Properties } from "../common/json";
 import type { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
 import type { RunContext } from "./run-context";
@@ -10,6 +11,8 @@ export interface Operation {
   /** Whatever holds one of these is encrypted in the answer. */
   readonly secrets: Secrets;
   readonly report: Reporter;
+  /** Set where the resource is a member of a `Release`. */
+  readonly member?: string;
 }
 
 export interface Stored {
@@ -18,10 +21,8 @@ export interface Stored {
   readonly state: Properties;
 }
 
-export interface Change {
-  readonly path: Path;
-  readonly kind: "add" | "update" | "delete";
-}
+/** A resource to create or update. */
+export type Applied = Omit<Stored, "state"> & { readonly state?: Properties };
 
 export interface Difference {
   readonly changes: readonly Change[];
@@ -35,10 +36,15 @@ export interface Resource {
   /** Turns a program's arguments into the inputs that Pulumi stores and shows, or throws an `InputError`. */
   check(args: Properties, previous: Properties, operation: Operation): Promise<Properties>;
   /** Compares with the state, not the old inputs: after a rollback or a refresh, only the state is true. */
-  diff(inputs: Properties, state: Properties, ignored: readonly string[]): Difference;
-  preview(inputs: Properties, state: Properties | undefined, operation: Operation): Properties;
+  diff(
+    inputs: Properties,
+    state: Properties,
+    ignored: readonly string[],
+    operation: Operation,
+  ): Difference | Promise<Difference>;
+  preview(inputs: Properties, state: Properties | undefined, operation: Operation): Properties | Promise<Properties>;
   /** Creates or updates. Throws a `PartialFailure` if it fails and leaves changes behind. */
-  apply(resource: Omit<Stored, "state"> & { state?: Properties }, operation: Operation): Promise<Properties>;
+  apply(resource: Applied, operation: Operation): Promise<Properties>;
   /** Gives nothing only when the resource is certainly gone. */
   read(resource: Stored, operation: Operation): Promise<Properties | undefined>;
   remove(resource: Stored, operation: Operation): Promise<void>;

@@ -1,5 +1,3 @@
-import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
 import type { Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
@@ -7,19 +5,10 @@ import type { Supplier } from "../compose/images";
 import type { LocalFiles } from "../compose/resolve";
 import { HostPool } from "../host/pool";
 import type { BuildContext } from "../image";
-import { parseConfig } from "../release/config";
+import { parseConfig, type Config } from "../release/config";
 import { Git } from "../release/git";
 import { Guards } from "../release/guards";
-
-/** Pulumi starts the plugin in the program's folder, which `main:` may put below the project's. */
-export function findProjectDirectory(start: string): string {
-  for (let directory = start; directory !== dirname(directory); directory = dirname(directory)) {
-    if (["Pulumi.yaml", "Pulumi.yml", "Pulumi.json"].some((name) => existsSync(join(directory, name)))) {
-      return directory;
-    }
-  }
-  return start;
-}
+import type { Survey } from "../workload/survey";
 
 /** What a resource's check read from disk, kept so that its create or update sends just what was planned. */
 class Planned<Value> extends Map<string, Value> {
@@ -38,8 +27,12 @@ export class RunContext {
   readonly buildContexts = new Planned<BuildContext>();
   /** By reference: how an `Image` of this program reaches a host that lacks it. */
   readonly imageSuppliers = new Map<string, Supplier>();
+  /** By URN: the services of a RancherUpgrade or KubernetesUpgrade, as its check read them. */
+  readonly surveys = new Map<string, Survey>();
+  /** By address: the URN of the resource that names a service. */
+  readonly claims = new Map<string, string>();
   private readonly cancellation = new AbortController();
-  private configured?: Guards;
+  private configured?: { config: Config; guards: Guards };
 
   constructor(readonly projectDirectory: string) {
     this.hosts = new HostPool(projectDirectory);
@@ -47,13 +40,23 @@ export class RunContext {
 
   /** Warns here, as Pulumi tells a provider nothing else in the preview of a destroy. */
   async configure(values: Properties, report: Reporter): Promise<void> {
-    this.configured = new Guards(parseConfig(values), new Git(this.projectDirectory), this.hosts.local, this.signal);
-    await this.configured.warn(report);
+    const config = parseConfig(values);
+    const guards = new Guards(config, new Git(this.projectDirectory), this.hosts.local, this.signal);
+    this.configured = { config, guards };
+    await guards.warn(report);
+  }
+
+  private get configuration(): { config: Config; guards: Guards } {
+    if (!this.configured) throw new Error("Pulumi did not configure the provider. Run again.");
+    return this.configured;
+  }
+
+  get config(): Config {
+    return this.configuration.config;
   }
 
   get guards(): Guards {
-    if (!this.configured) throw new Error("Pulumi did not configure the provider. Run again.");
-    return this.configured;
+    return this.configuration.guards;
   }
 
   get signal(): AbortSignal {

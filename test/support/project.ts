@@ -127,8 +127,8 @@ export class Project {
     this.folder = folder;
   }
 
-  async start(...args: string[]) {
-    const env = {
+  async variables() {
+    return {
       ...CLEAN_ENV,
       PULUMI_HOME: join(this.backend, "home"),
       PULUMI_BACKEND_URL: `file://${this.backend}`,
@@ -139,9 +139,14 @@ export class Project {
       PULUMI_DISABLE_REGISTRY_RESOLVE: "true",
       ...this.env,
     };
+  }
+
+  async start(...args: string[]) {
+    const env = await this.variables();
     const run = (...words: string[]) =>
       start("pulumi", [...words, "--stack=accept", "--non-interactive", "--color=never"], { cwd: this.folder, env });
-    if (!this.isInitialised) expectExit(await run("stack", "init", `--secrets-provider=${SECRETS_PROVIDER}`).done, true);
+    if (!this.isInitialised)
+      expectExit(await run("stack", "init", `--secrets-provider=${SECRETS_PROVIDER}`).done, true);
     this.isInitialised = true;
     const isServed = !this.isLaunched && ["up", "preview"].includes(args[0]);
     return run(...args, ...(isServed ? [await serve(join(this.folder, "index.js"))] : []));

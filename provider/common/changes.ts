@@ -1,6 +1,9 @@
-import { InputError } from "../common/errors";
-import { isProperties, same, type Path } from "../common/json";
-import type { Change } from "./resource";
+import { isProperties, same, type Path } from "./json";
+
+export interface Change {
+  readonly path: Path;
+  readonly kind: "add" | "update" | "delete";
+}
 
 /** The smallest parts in which two values differ. */
 export function changesBetween(before: unknown, after: unknown, path: Path = []): Change[] {
@@ -12,14 +15,4 @@ export function changesBetween(before: unknown, after: unknown, path: Path = [])
   }
   if (!isProperties(before) || !isProperties(after)) return [{ path, kind: "update" }];
   return Object.keys({ ...before, ...after }).flatMap((key) => changesBetween(before[key], after[key], [...path, key]));
-}
-
-/** Pulumi ignores a change by copying the stored input over the argument, which works only where the two are alike. */
-export function assertIgnorable(ignored: readonly string[], ignorable: readonly string[]): void {
-  const refused = ignored.filter((path) => !ignorable.includes(path.replace(/[.[].*/, "")));
-  if (refused.length === 0) return;
-  throw InputError.at(
-    ["ignoreChanges"],
-    `cannot ignore ${refused.join(", ")}, as Berth resolves it into other inputs. It can ignore: ${ignorable.join(", ")}.`,
-  );
 }

@@ -1,0 +1,227 @@
+import { digestOf, omit } from "../common/json";
+import type { Step } from "../common/step";
+import { persist, type ApiClient } from "../http/client";
+import { MARK_KEY, parseMark, type Mark, type Restore } from "../workload/mark";
+import type { Order, View, Workload } from "../workload/platform";
+import { scaleIn } from "../workload/spec";
+import { pathOf, type Deployment, type Template } from "./api";
+import { JSON_PATCH, patchBetween } from "./patch";
+import { awaitedOf, givenUpAt, hasOldPods, isObserved, Rollouts } from "./rollout";
+import { editedTemplate, primaryOf, specOf } from "./template";
+
+/** Kubernetes has no unfinished upgrades of its own, so the annotation also holds the phase and the rollback. */
+export interface KubernetesMark extends Mark {
+  readonly unfinished?: View["unfinished"];
+  readonly saved?: { readonly template: Template; readonly mark?: Mark };
+  /** A digest of the template that a rollback restored and that could not roll out, as it was unhealthy before. */
+  readonly restored?: string;
+}
+
+export function markOf({ metadata }: Deployment): KubernetesMark | undefined {
+  return parseMark<KubernetesMark>(metadata.annotations?.[MARK_KEY], `Deployment ${metadata.name}`);
+}
+
+function withMark(deployment: Deployment, mark: KubernetesMark | undefined): Deployment {
+  const annotations = {
+    ...omit(deployment.metadata.annotations ?? {}, [MARK_KEY]),
+    ...(mark && { [MARK_KEY]: JSON.stringify(mark) }),
+  };
+  return { ...deployment, metadata: { ...deployment.metadata, annotations: annotations as Record<string, string> } };
+}
+
+function withSpec(deployment: Deployment, template: Template | undefined, replicas: number | undefined): Deployment {
+  const { spec } = deployment;
+  return { ...deployment, spec: { ...spec, template: template ?? spec.template, replicas: replicas ?? spec.replicas } };
+}
+
+function finished(deployment: Deployment): Deployment {
+  const mark = markOf(deployment);
+  return mark?.unfinished
+    ? withMark(deployment, { ...mark, unfinished: undefined, saved: undefined, restore: undefined })
+    : deployment;
+}
+
+export class KubernetesDeployment implements Workload {
+  private readonly rollouts: Rollouts;
+  /** The template that this run's upgrade left. */
+  private sentVersion?: string;
+  /** The controller keeps an earlier rollout's verdict until the next one makes progress. */
+  private staleVerdict?: string;
+  /** How many pods were available when the rollout was complete. An autoscaler may add more meanwhile. */
+  private available?: number;
+
+  constructor(
+    private readonly api: ApiClient,
+    private readonly namespace: string,
+    public deployment: Deployment,
+    private readonly container: string | undefined,
+  ) {
+    this.rollouts = new Rollouts(api, namespace);
+  }
+
+  get primary(): string | undefined {
+    return primaryOf(this.deployment, this.container);
+  }
+
+  get view(): View {
+    const { deployment } = this;
+    const mark = markOf(deployment);
+    const awaited = awaitedOf(deployment);
+    const version = digestOf(deployment.spec.template);
+    return {
+      spec: specOf(deployment, this.primary),
+      version,
+      status: awaited ?? "rolled out",
+      isHealthy: (deployment.status?.availableReplicas ?? 0) >= (deployment.spec.replicas ?? 1),
+      isStopped: false,
+      mark,
+      unfinished: mark?.unfinished,
+      isUpgradedByHand: !mark?.unfinished && mark?.restored !== version && hasOldPods(deployment),
+      isFinishing: false,
+    };
+  }
+
+  private get path(): string {
+    return `${pathOf(this.namespace, "deployments")}/${this.deployment.metadata.name}`;
+  }
+
+  async refresh(step: Step): Promise<void> {
+    const deployment = await this.api.find<Deployment>(this.path, step);
+    if (!deployment || deployment.metadata.deletionTimestamp !== undefined) throw new Error("someone has deleted it");
+    this.deployment = deployment;
+  }
+
+  /** Patches a fresh read until that goes through. `change` gives back its argument when there is nothing to do. */
+  private update(change: (live: Deployment) => Deployment, step: Step, isRehearsal = false): Promise<void> {
+    return persist(step, async () => {
+      await this.refresh(step);
+      const patch = patchBetween(this.deployment, change(this.deployment));
+      if (patch.length === 1) return undefined;
+      const patched = await this.api.send<Deployment>(
+        "PATCH",
+        this.path + (isRehearsal ? "?dryRun=All" : ""),
+        patch,
+        step,
+        JSON_PATCH,
+      );
+      if (!isRehearsal) this.deployment = patched;
+      return undefined;
+    });
+  }
+
+  private upgraded(live: Deployment, { edits, mark }: Order): Deployment {
+    const before = markOf(live);
+    const { template } = live.spec;
+    // After a rollback that failed, what was saved first is still the one to return to.
+    const open =
+      before?.unfinished && before.owner === mark.owner
+        ? before
+        : { unfinished: "upgrade" as const, saved: { template, mark: before } };
+    const changed = withSpec(live, editedTemplate(template, this.primary, edits), scaleIn(edits));
+    return withMark(changed, { ...mark, unfinished: open.unfinished, saved: open.saved });
+  }
+
+  rehearse(order: Order, step: Step): Promise<void> {
+    return this.update((live) => this.upgraded(finished(live), order), step, true);
+  }
+
+  async upgrade(order: Order, step: Step): Promise<void> {
+    await this.update((live) => {
+      const mark = markOf(live);
+      if (mark?.release === order.mark.release) return live;
+      if (mark?.unfinished === "upgrade" && mark.owner !== order.mark.owner)
+        throw new Error("another upgrade has just begun");
+      this.staleVerdict = givenUpAt(live);
+      return this.upgraded(live, order);
+    }, step);
+    this.sentVersion = this.view.version;
+  }
+
+  async progress(step: Step): Promise<string | undefined> {
+    await this.refresh(step);
+    const { deployment } = this;
+    const awaited = awaitedOf(deployment);
+    this.available = deployment.status?.availableReplicas ?? 0;
+    if (awaited === undefined) return undefined;
+    const crash = await this.rollouts.crashOf(deployment, step);
+    if (crash !== undefined) throw new Error(`container ${crash}`);
+    if (isObserved(deployment) && ![undefined, this.staleVerdict].includes(givenUpAt(deployment))) {
+      throw new Error(`the rollout has passed its progressDeadlineSeconds: ${awaited}`);
+    }
+    return awaited;
+  }
+
+  async relapse(step: Step): Promise<string | undefined> {
+    await this.refresh(step);
+    const { spec, status } = this.deployment;
+    const [needed, available] = [
+      Math.min(spec.replicas ?? 1, this.available ?? Infinity),
+      status?.availableReplicas ?? 0,
+    ];
+    return available >= needed ? undefined : `is no longer healthy (${available} of ${needed} pods are available)`;
+  }
+
+  diagnose(step: Step): Promise<string> {
+    return this.rollouts.diagnose(this.deployment, step);
+  }
+
+  running(step: Step): Promise<string[]> {
+    return this.rollouts.running(this.deployment, this.primary, step);
+  }
+
+  finish(owner: string, step: Step): Promise<void> {
+    return this.update((live) => (markOf(live)?.owner === owner ? finished(live) : live), step);
+  }
+
+  async awaitFinish(): Promise<void> {}
+
+  /** The mark stays unfinished until the rollback is confirmed, so that a later run knows whose rollout this is. */
+  async rollBack(owner: string, { scale }: Restore, step: Step): Promise<void> {
+    let isSuperseded = false;
+    await this.update((live) => {
+      const mark = markOf(live);
+      if (mark?.owner !== owner || !mark.saved) return live;
+      const expected = [this.sentVersion, digestOf(mark.saved.template)];
+      isSuperseded = this.sentVersion !== undefined && !expected.includes(this.view.version);
+      this.staleVerdict = givenUpAt(live);
+      return isSuperseded ? withMark(live, mark.saved.mark) : withSpec(live, mark.saved.template, scale);
+    }, step);
+    if (isSuperseded) throw new Error("someone else has changed it since, so it is left as it is");
+  }
+
+  confirmRollback(owner: string, step: Step): Promise<void> {
+    return this.update((live) => {
+      const mark = markOf(live);
+      if (mark?.owner !== owner || !mark.saved) return live;
+      if (awaitedOf(live) === undefined) return withMark(live, mark.saved.mark);
+      const earlier = mark.saved.mark ?? { format: mark.format, owner, release: "none" };
+      return withMark(live, { ...earlier, restored: digestOf(live.spec.template) });
+    }, step);
+  }
+
+  /** There is nothing to wait for in finishing: the new rollout takes over from the other, however far that came. */
+  async overrule(verdict: "finish" | "rollback", step: Step): Promise<void> {
+    if (verdict === "finish") return this.update(finished, step);
+    const mark = markOf(this.deployment);
+    const template = mark?.saved?.template ?? (await this.rollouts.previousTemplate(this.deployment, step));
+    if (!template) throw new Error('it has no earlier revision to roll back to. Set pendingUpgrade to "finish".');
+    this.staleVerdict = givenUpAt(this.deployment);
+    await this.update(
+      (live) => withMark(withSpec(live, template, mark?.restore?.scale), mark?.saved ? mark.saved.mark : mark),
+      step,
+    );
+    await persist(step, () => this.progress(step));
+  }
+
+  remove(step: Step): Promise<void> {
+    const { uid } = this.deployment.metadata;
+    return persist(step, async () => {
+      const live = await this.api.find<Deployment>(this.path, step);
+      if (!live || live.metadata.uid !== uid) return undefined;
+      // In the foreground, the Deployment stays until its pods are gone.
+      const options = { propagationPolicy: "Foreground", preconditions: { uid } };
+      if (live.metadata.deletionTimestamp === undefined) await this.api.send("DELETE", this.path, options, step);
+      return "waiting for its pods to go";
+    });
+  }
+}

@@ -1,0 +1,45 @@
+import { z } from "zod";
+import { nonEmptyText, strictObject } from "../common/validate";
+import { containerShape, groupShape, labels, portNumber, positive, scale } from "../workload/schema";
+
+const name = z.string().regex(/^[\w.-]+$/, "is not a Rancher name. Use letters, digits and hyphens.");
+
+const healthCheck = strictObject({
+  port: portNumber.optional(),
+  requestLine: nonEmptyText.optional().describe('Like "GET /health HTTP/1.0". Without it, the port is checked.'),
+  interval: positive.optional().describe("Milliseconds, like the timeouts."),
+  responseTimeout: positive.optional(),
+  initializingTimeout: positive.optional(),
+  reinitializingTimeout: positive.optional(),
+  healthyThreshold: positive.optional(),
+  unhealthyThreshold: positive.optional(),
+  strategy: z.enum(["none", "recreate"]).optional(),
+});
+
+const strategyShape = {
+  batchSize: positive.optional().describe("How many containers are replaced at a time. Default: 1."),
+  intervalMillis: z
+    .int()
+    .min(100, "must be 100 or more.")
+    .optional()
+    .describe("The pause between batches. Default: 2000."),
+  startFirst: z.boolean().optional().describe("Start a new container before the old one stops."),
+};
+
+const container = { ...containerShape, labels, healthCheck: healthCheck.optional() };
+
+export const rancherService = strictObject({
+  ...container,
+  scale,
+  sidekicks: z.record(name, strictObject(container)).optional(),
+  ...strategyShape,
+});
+
+/** The arguments of a Rancher 1.6 target. */
+export const rancherShape = {
+  environment: nonEmptyText.optional().describe("Rancher's environment, by name or id. Default: berth:rancher's."),
+  stack: nonEmptyText.optional().describe("Default: berth:rancher's."),
+  services: z.record(name, rancherService).default({}),
+  ...groupShape,
+  ...strategyShape,
+};

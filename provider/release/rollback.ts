@@ -1,0 +1,67 @@
+import { messageOf } from "../common/errors";
+import { all } from "../common/parallel";
+import { during, type Step } from "../common/step";
+import type { Standing, Target } from "../common/target";
+import { diagnose, settleLimit, stepOf, type Member } from "./member";
+import { comesAfter, comesBefore, inTurn } from "./order";
+import type { ReleaseSettings } from "./schema";
+
+type Work = (target: Target, step: Step) => Promise<void>;
+
+const revert: Work = (target, step) => during(step.report, "rolling back", () => target.rollBack(step));
+
+const confirm: Work = async (target, step) => {
+  await target.awaitHealth(step);
+  await target.confirmRollback(step);
+};
+
+const revertAndConfirm: Work = async (target, step) => {
+  await revert(target, step);
+  await confirm(target, step);
+};
+
+/**
+ * Reverts the members last to first, and tries them all before it throws. One that comes after another may be
+ * unable to run until that one is back too, so its health is judged at the end, with a second try.
+ */
+export async function rollBack(members: readonly Member[], settings: ReleaseSettings): Promise<void> {
+  const failures = new Map<Member, unknown>();
+  const attempt = (member: Member, work: Work): Promise<void> =>
+    stepOf(member, settleLimit(member, settings), work).then(
+      () => void failures.delete(member),
+      (error: unknown) => void failures.set(member, error),
+    );
+  const isDependant = (member: Member): boolean => members.some((other) => comesAfter(member, other));
+
+  await all(
+    members,
+    inTurn(members, comesBefore, (member) => attempt(member, isDependant(member) ? revert : revertAndConfirm)),
+  );
+  const dependants = members.filter(isDependant);
+  await all(
+    dependants,
+    inTurn(dependants, comesAfter, async (member) => {
+      if (!failures.has(member)) await attempt(member, confirm);
+      if (failures.has(member)) await attempt(member, revertAndConfirm);
+    }),
+  );
+  await all(failures, async ([member, error]) => {
+    throw new Error(messageOf(error) + (await diagnose(member)), { cause: error });
+  });
+}
+
+function outcomeOf(standing: Standing | undefined): string {
+  if (!standing) return "not touched";
+  if (!standing.deployed) return "what was started is removed; volumes are kept";
+  return standing.isAiling
+    ? "the previous revision is back, though it was not healthy before either"
+    : "the previous revision runs and is healthy";
+}
+
+/** Says where a complete rollback has left each member. `before` gives nothing for one whose upgrade never began. */
+export function describeRollback(members: readonly Member[], before: (member: Member) => Standing | undefined): string {
+  const outcomes = members.map(
+    (member) => `${member.name === "" ? " " : `\n  ${member.name}: `}${outcomeOf(before(member))}`,
+  );
+  return `The rollback succeeded:${outcomes.join("")}.`;
+}

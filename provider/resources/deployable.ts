@@ -1,0 +1,92 @@
+// A resource that a release deploys: alone, as a release of one member, or as a member of a `Release`.
+import { messageOf, PartialFailure } from "../common/errors";
+import { same, type Properties } from "../common/json";
+import { BOOKKEEPING, runStep, type Step } from "../common/step";
+import type { Target } from "../common/target";
+import { section } from "../common/text";
+import type { Host } from "../host/host";
+import { Release, RolledBack, Unsettled } from "../release/machine";
+import type { ReleaseSettings } from "../release/schema";
+import type { Applied, Difference, Operation, Resource } from "./resource";
+
+export type Phase = "finished" | "held" | "interrupted" | "rolled-back";
+
+export interface Participant {
+  readonly target: Target;
+  readonly host?: Host;
+  /** The state after a release that went through. */
+  observe(step: Step): Promise<Properties>;
+  /**
+   * The state after a failure, read anew, as a failed write leaves the record in doubt. `isSettled` says that the
+   * rollback was complete. It never throws, and gives nothing where Pulumi is to store nothing.
+   */
+  aftermath(isSettled: boolean): Promise<Properties | undefined>;
+}
+
+export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> {
+  diff(...call: Parameters<Resource["diff"]>): Difference;
+  preview(...call: Parameters<Resource["preview"]>): Properties;
+  /** A member that is leaving has not been checked in this run, and its inputs are its state. */
+  enlist(resource: Applied, operation: Operation, isLeaving: boolean): Promise<Participant>;
+  /** Where inputs or a state deploy to. Another place is another deployment. */
+  placeOf(properties: Properties): unknown;
+  /** Whether nothing of it is left to remove or to remember. */
+  isEmpty(state: Properties): boolean;
+  /** What runs where, a line for each service. */
+  describe(state: Properties): string[];
+}
+
+/** Reading the result must not make a complete release look failed and untouched. */
+export async function observeResult(participant: Participant, { report }: Operation): Promise<Properties> {
+  try {
+    return await runStep({ report }, BOOKKEEPING, (step) => participant.observe(step));
+  } catch (error) {
+    throw new Unsettled(`The release is complete, but its result could not be read: ${messageOf(error)}`, {
+      cause: error,
+    });
+  }
+}
+
+/** Gives the error that leaves Pulumi's state true. After a plain one, Pulumi keeps the state that it had. */
+export async function withTrueState(
+  error: unknown,
+  before: Properties | undefined,
+  aftermath: Participant["aftermath"],
+  describe: Deployable["describe"],
+): Promise<unknown> {
+  if (!(error instanceof Unsettled || error instanceof RolledBack)) return error;
+  const after = await aftermath(error instanceof RolledBack);
+  if (after === undefined) return error;
+  if (error instanceof RolledBack) return same(after, before) ? error : new PartialFailure(error.message, after);
+  return new PartialFailure(error.message + section("What runs now:", describe(after).join("\n")), after);
+}
+
+export function standalone(kind: Deployable): Resource {
+  return {
+    ...kind,
+    async apply(resource, operation) {
+      const { run, report } = operation;
+      const settings = resource.inputs as ReleaseSettings;
+      const participant = await kind.enlist(resource, operation, false);
+      const { target, host } = participant;
+      const { timeoutSeconds } = settings;
+      const member = { name: "", after: [], target, report, host, verify: [], timeoutSeconds, isLeaving: false };
+      try {
+        await new Release([member], {
+          settings,
+          hosts: { deployer: run.hosts.local, host },
+          report,
+          signal: run.signal,
+        }).run();
+        const state = await observeResult(participant, operation);
+        report.status(
+          `${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`,
+        );
+        return state;
+      } catch (error) {
+        const aftermath = (isSettled: boolean): Promise<Properties | undefined> => participant.aftermath(isSettled);
+        throw await withTrueState(error, resource.state, aftermath, (state) => kind.describe(state));
+      }
+    },
+  };
+}

@@ -1,0 +1,138 @@
+import { messageOf, PartialFailure } from "../common/errors";
+import { same, type Properties } from "../common/json";
+import { all, named } from "../common/parallel";
+import { indent } from "../common/text";
+import { Release, Unsettled } from "../release/machine";
+import type { Member } from "../release/member";
+import { comesBefore, inTurn } from "../release/order";
+import { observeResult, withTrueState, type Participant } from "./deployable";
+import { assertSomethingToRollBack } from "./finish";
+import { kindOf, pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
+import { stateOf } from "./release-state";
+import type { Operation } from "./resource";
+
+type Entries = (readonly [Part, Entry])[];
+
+const FORGET = "To leave a dropped member as it is, name it in forget.";
+
+/** Removes the members last to first. One that fails keeps those that it comes after. */
+export async function removeParts(id: string, parts: readonly Part[], removed = new Set<Part>()): Promise<void> {
+  // Entries from different releases could make a cycle, so only an order that they agree on counts.
+  const waitsFor = (part: Part, other: Part): boolean => comesBefore(part, other) && !leadsTo(parts, part, other);
+  const remove = async (part: Part): Promise<void> => {
+    const { inputs, state = {}, ...resource } = part.resource(id);
+    await named(part.name, () => part.type.remove({ ...resource, inputs, state }, part.operation));
+    removed.add(part);
+  };
+  await all(parts, inTurn(parts, waitsFor, remove));
+}
+
+function leadsTo(parts: readonly Part[], from: Part, to: Part, seen = new Set<Part>()): boolean {
+  if (from === to) return true;
+  seen.add(from);
+  return parts.some((next) => from.after.includes(next.name) && !seen.has(next) && leadsTo(parts, next, to, seen));
+}
+
+async function enlist(id: string, parts: readonly Part[]): Promise<Map<Part, Participant>> {
+  const enlisted = await all(parts, async (part) => {
+    try {
+      return [part, await part.type.enlist(part.resource(id), part.operation, !part.wanted)] as const;
+    } catch (error) {
+      throw new Error(`${part.name}: ${messageOf(error)}${part.wanted ? "" : `\n${FORGET}`}`, { cause: error });
+    }
+  });
+  return new Map(enlisted);
+}
+
+function memberOf(part: Part, { target, host }: Participant, release: Inputs): Member {
+  const { name, wanted, operation } = part;
+  const { after = [], verify = [], timeoutSeconds = release.timeoutSeconds } = wanted ?? {};
+  return { name, after, verify, timeoutSeconds, target, host, report: operation.report, isLeaving: !wanted };
+}
+
+function describe(parts: readonly Part[], state: Properties): string[] {
+  const { members, retiring = [] } = state as State;
+  return [...Object.entries(members), ...retiring.map((entry) => [entry.name, entry] as const)].flatMap(
+    ([name, entry]) => {
+      const kind = kindOf(entry);
+      const lines = parts.find((part) => part.kind === kind)?.type.describe(entry[kind] ?? {}) ?? [];
+      return [`${name}:`, ...(lines.length > 0 ? lines : ["nothing"]).map(indent)];
+    },
+  );
+}
+
+async function aftermathOf(
+  participants: Map<Part, Participant>,
+  inputs: Inputs,
+  state: State | undefined,
+  isSettled: boolean,
+): Promise<State | undefined> {
+  const found = await all(participants, async ([part, participant]) => ({
+    part,
+    after: await participant.aftermath(isSettled),
+  }));
+  if (isSettled && found.every(({ part, after }) => same(after, part.state))) return state;
+  const entries = found.flatMap(({ part, after }): Entries => {
+    if (!after || (!part.stored && part.type.isEmpty(after))) return [];
+    return [[part, part.entryWith(after, isSettled ? part.stored : part.entry)]];
+  });
+  return stateOf(isSettled ? (state ?? inputs) : inputs, entries, isSettled ? "finished" : "interrupted");
+}
+
+/** The members that the program has dropped go once the others are finished. */
+async function retire(id: string, inputs: Inputs, entries: Entries): Promise<State> {
+  const removed = new Set<Part>();
+  const remaining = (): Entries => entries.filter(([part]) => !removed.has(part));
+  try {
+    await removeParts(
+      id,
+      entries.map(([part]) => part).filter(({ wanted }) => !wanted),
+      removed,
+    );
+    return stateOf(inputs, remaining(), "finished");
+  } catch (error) {
+    const message = `The release is finished, but a dropped member was not removed: ${messageOf(error)}`;
+    throw new PartialFailure(
+      `${message}\nThe next \`pulumi up\` tries again. ${FORGET}`,
+      stateOf(inputs, remaining(), "finished"),
+    );
+  }
+}
+
+export async function applyRelease(
+  id: string,
+  inputs: Inputs,
+  state: State | undefined,
+  operation: Operation,
+): Promise<State> {
+  const { run, report } = operation;
+  assertSomethingToRollBack(inputs, state);
+  const isRollback = inputs.finish === "rollback";
+  const parts = (await pairParts(inputs, state, operation)).filter(({ stored }) => stored !== undefined || !isRollback);
+  const participants = await enlist(id, parts);
+  const members = [...participants].map(([part, participant]) => memberOf(part, participant, inputs));
+  const hosts = { deployer: run.hosts.local, host: members.find(({ host, isLeaving }) => host && !isLeaving)?.host };
+  try {
+    const isHeld = await new Release(members, { settings: inputs, hosts, report, signal: run.signal }).run();
+    const observed = await all(participants, async ([part, participant]) => {
+      return [part, await observeResult(participant, part.operation)] as const;
+    }).catch((error: unknown) => {
+      throw new Unsettled(messageOf(error), { cause: error });
+    });
+    const entries = observed.map(([part, after]) => [part, part.entryWith(after)] as const);
+    const result =
+      isHeld || isRollback
+        ? stateOf(
+            inputs,
+            entries.filter(([{ wanted, type, kind }, entry]) => wanted || !type.isEmpty(entry[kind] ?? {})),
+            isHeld ? "held" : "finished",
+          )
+        : await retire(id, inputs, entries);
+    report.status(result.phase);
+    return result;
+  } catch (error) {
+    const aftermath = (isSettled: boolean): Promise<State | undefined> =>
+      aftermathOf(participants, inputs, state, isSettled);
+    throw await withTrueState(error, state, aftermath, (after) => describe(parts, after));
+  }
+}

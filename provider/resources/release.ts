@@ -1,0 +1,82 @@
+import type { Properties } from "../common/json";
+import { all, named } from "../common/parallel";
+import { UNKNOWN } from "../common/unknown";
+import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
+import { assertIgnorable } from "./ignorable";
+import { applyRelease, removeParts } from "./release-apply";
+import { checkRelease } from "./release-check";
+import { pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
+import { changesOf, SETTING_KEYS, stateOf } from "./release-state";
+import { assertReadable, type Operation, type Resource } from "./resource";
+
+function isUnresolved(inputs: Properties): boolean {
+  return inputs.members === UNKNOWN;
+}
+
+/** The members in the state. After a failure the stored inputs are older than the state, and may name others. */
+async function storedParts(inputs: Properties, state: State, operation: Operation): Promise<Part[]> {
+  const known = { ...state, members: (inputs as Inputs).members, forget: [] };
+  return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
+}
+
+function previewPart(part: Part, { finish }: Inputs): Entry | undefined {
+  const { wanted, stored, type, operation } = part;
+  if (wanted && (stored || finish !== "rollback"))
+    return part.entryWith(type.preview(part.inputs, part.state, operation));
+  if (!wanted && finish !== "rollback")
+    operation.report.info(`is removed${finish === "hold" ? " at the finish" : ", once the others are finished"}`);
+  return undefined;
+}
+
+export const release: Resource = {
+  check: checkRelease,
+
+  async diff(inputs, state, ignored, operation) {
+    assertReadable(state);
+    assertIgnorable(ignored, SETTING_KEYS);
+    if (isUnresolved(inputs)) return { changes: [{ path: ["members"], kind: "update" }] };
+    return {
+      changes: changesOf(
+        inputs as Inputs,
+        state as State,
+        await pairParts(inputs as Inputs, state as State, operation),
+      ),
+    };
+  },
+
+  async preview(properties, state, operation) {
+    const inputs = properties as Inputs;
+    assertSomethingToRollBack(inputs, state);
+    if (isUnresolved(inputs)) {
+      operation.report.info("The plan depends on values that are not known before `up`.");
+      return { ...inputs, phase: UNKNOWN, endpoints: UNKNOWN };
+    }
+    warnIfNothingHeld(inputs, state, operation.report);
+    const entries = (await pairParts(inputs, state as State | undefined, operation)).flatMap((part) => {
+      const entry = previewPart(part, inputs);
+      return entry ? [[part, entry] as const] : [];
+    });
+    return { ...stateOf(inputs, entries, "finished"), phase: UNKNOWN };
+  },
+
+  apply: ({ id, inputs, state }, operation) =>
+    applyRelease(id, inputs as Inputs, state as State | undefined, operation),
+
+  async read({ id, inputs, state: stored }, operation) {
+    assertReadable(stored);
+    const state = stored as State;
+    const found = await all(await storedParts(inputs, state, operation), async (part) => {
+      const { state: own = {}, ...resource } = part.resource(id);
+      const seen = await named(part.name, () => part.type.read({ ...resource, state: own }, part.operation));
+      return seen ? [[part, part.entryWith(seen, part.stored)] as const] : [];
+    });
+    const isRetiring = (part: Part): boolean => state.members[part.name] !== part.stored;
+    const awaitsFinish = state.phase === "held" && found.flat().some(([part]) => isRetiring(part));
+    return stateOf(state, found.flat(), awaitsFinish ? "held" : "finished", isRetiring);
+  },
+
+  async remove({ id, inputs, state }, operation) {
+    assertReadable(state);
+    await removeParts(id, await storedParts(inputs, state as State, operation));
+  },
+};

@@ -1,0 +1,108 @@
+// The inputs and state of a RancherUpgrade or KubernetesUpgrade, and how they are compared.
+import { changesBetween, type Change } from "../common/changes";
+import { filterValues, mapValues, pick, same, type Properties } from "../common/json";
+import { hasUnknown } from "../common/unknown";
+import { RELEASE_KEYS, type ReleaseSettings } from "../release/schema";
+import type { OpenChange } from "../workload/open-changes";
+import type { Options } from "../workload/platform";
+import type { Spec } from "../workload/spec";
+import { liveSpecs, type Survey } from "../workload/survey";
+import type { Wanted, WorkloadTarget } from "../workload/target";
+import type { Phase } from "./deployable";
+import { phaseChanges } from "./finish";
+import { STATE_FORMAT, type Difference } from "./resource";
+
+export const SETTING_KEYS = [...RELEASE_KEYS, "createMissing", "pendingUpgrade", "watchSeconds"];
+export const PLACE_KEYS = ["environment", "stack", "cluster", "namespace"];
+
+export type ListKey = "services" | "deployments";
+export type Specs = Record<string, Spec>;
+
+export type Inputs = Properties &
+  ReleaseSettings &
+  Pick<Wanted, "createMissing" | "pendingUpgrade" | "watchSeconds"> &
+  Partial<Record<ListKey, Specs>> & {
+    /** The server's. With no services, there is neither this nor a place. */
+    url?: string;
+    options?: Record<string, Options>;
+  };
+
+/** The specs in the state are the live values of what the program names. */
+export type State = Inputs & {
+  format: number;
+  phase: Phase;
+  /** Stands for this resource in marks. It is kept, so that an alias does not disown what was created. */
+  owner: string;
+  /** The specs from before the open changes. */
+  previous?: Specs;
+  open?: Record<string, OpenChange>;
+  created?: string[];
+  /** The services that are not simply at rest and healthy, with what runs of them. */
+  drift?: Record<string, string>;
+};
+
+export function placeOf(properties: Properties): Properties | undefined {
+  if (properties.url === undefined) return undefined;
+  return mapValues(pick(properties, PLACE_KEYS), (name) => String(name).toLowerCase());
+}
+
+export function namesIn(state: State | undefined, listKey: ListKey): string[] {
+  return [...Object.keys({ ...state?.[listKey], ...state?.previous, ...state?.open }), ...(state?.created ?? [])];
+}
+
+export function orNothing<Filled extends object>(value: Filled): Filled | undefined {
+  return Object.keys(value).length > 0 ? value : undefined;
+}
+
+/** What the server has, in the terms of a state. */
+export function observedOf(
+  survey: Survey,
+  target: WorkloadTarget,
+  listKey: ListKey,
+  managed: Specs,
+  previous: Specs | undefined,
+): Pick<State, "format" | "phase" | "previous" | "open" | "created" | ListKey> {
+  const { interrupted, held } = target.standing;
+  const open = orNothing(Object.fromEntries(target.open));
+  return {
+    format: STATE_FORMAT,
+    phase: interrupted ? "interrupted" : held ? "held" : "finished",
+    [listKey]: liveSpecs(survey, managed),
+    previous: open && previous,
+    open,
+    created: orNothing(target.created),
+  };
+}
+
+export function settingsOf(properties: Properties): Properties {
+  return pick(properties, [...SETTING_KEYS, "options"]);
+}
+
+/** The services that Berth created, and that the program no longer names. */
+export function retiringOf(inputs: Inputs, state: State | undefined, listKey: ListKey): string[] {
+  return (state?.created ?? []).filter((name) => inputs[listKey]?.[name] === undefined);
+}
+
+/** `live` is what the check has just read, so that a change on the server shows without a refresh. */
+export function differenceOf(inputs: Inputs, state: State, listKey: ListKey, live: Survey | undefined): Difference {
+  const specs = inputs[listKey] ?? {};
+  if (typeof specs === "string") return { changes: [{ path: [listKey], kind: "update" }] };
+  const where = (properties: Properties): Properties =>
+    inputs.url === undefined ? {} : pick(properties, ["url", ...PLACE_KEYS]);
+  const changes: Change[] = [
+    ...changesBetween({ ...settingsOf(state), ...where(state) }, { ...settingsOf(inputs), ...where(inputs) }),
+    ...phaseChanges(inputs, state),
+  ];
+  // While `finish` is "rollback" the program's specs are not deployed, so they cannot be out of date.
+  if (inputs.finish !== "rollback") {
+    const stored = changesBetween(state[listKey] ?? {}, specs, [listKey]);
+    const seen = live && stored.length === 0 ? changesBetween(liveSpecs(live, specs), specs, [listKey]) : [];
+    changes.push(...stored, ...seen.map(({ path }): Change => ({ path, kind: "update" })));
+    if (inputs.finish !== "hold" && retiringOf(inputs, state, listKey).length > 0)
+      changes.push({ path: ["created"], kind: "delete" });
+  }
+  const [from, to] = [placeOf(state), placeOf(inputs)];
+  const moved =
+    from && to ? filterValues({ ...from, ...to }, (_, key) => !same(from[key], to[key]) && !hasUnknown(to[key])) : {};
+  return { changes, replacedBy: Object.keys(moved) };
+}

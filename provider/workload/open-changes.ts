@@ -1,0 +1,64 @@
+// The changes that are neither finished nor rolled back. The server has the last word on them; Pulumi's state adds what
+// it cannot record: that an upgrade passed its checks, a change of scale alone, and a rollback that is not complete.
+import type { Standing } from "../common/target";
+import type { Restore } from "./mark";
+import type { View } from "./platform";
+
+export interface OpenChange {
+  readonly release: string;
+  readonly phase: "upgrading" | "held" | "rolling-back";
+  readonly kind: "creation" | "upgrade" | "scale";
+  readonly restore: Restore;
+}
+
+export function isOwnedBy(view: View, owner: string): boolean {
+  return view.mark?.owner === owner;
+}
+
+export function openChangeOf(view: View, noted: OpenChange | undefined, owner: string): OpenChange | undefined {
+  const mark = isOwnedBy(view, owner) ? view.mark : undefined;
+  const isNoted = noted !== undefined && noted.release === mark?.release;
+  if (mark && view.unfinished) {
+    return isNoted
+      ? noted
+      : { release: mark.release, phase: "upgrading", kind: view.unfinished, restore: mark.restore ?? {} };
+  }
+  if (noted?.phase === "rolling-back") return noted;
+  if (!noted || isNoted) return undefined;
+  if (noted.kind === "scale") return noted;
+  // Someone has rolled it back, which leaves the scale as it was.
+  return noted.restore.scale === undefined ? undefined : { ...noted, phase: "rolling-back", kind: "scale" };
+}
+
+/** Says whose unfinished upgrade stands in the way, if anyone's does. */
+export function foreignUpgradeOf(view: View, owner: string): string | undefined {
+  if (view.isUpgradedByHand) return `an unfinished upgrade that Berth did not start (${view.status})`;
+  if (view.unfinished !== "upgrade" || isOwnedBy(view, owner)) return undefined;
+  return `an unfinished upgrade by another Berth resource or stack (${view.status})`;
+}
+
+export function standingOf(
+  views: ReadonlyMap<string, View>,
+  open: ReadonlyMap<string, OpenChange>,
+  owner: string,
+): Standing {
+  const changes = [...open.values()];
+  const inPhase = (phase: OpenChange["phase"]): string[] =>
+    changes.filter((change) => change.phase === phase).map(({ release }) => release);
+  const settled = [...views]
+    .filter(([name, view]) => isOwnedBy(view, owner) && !open.has(name))
+    .map(([, view]) => view);
+  const isRollingBack = inPhase("rolling-back").length > 0;
+  const isUpgrading = isRollingBack || inPhase("upgrading").length > 0;
+  return {
+    interrupted: isUpgrading ? "upgrade" : settled.some(({ isFinishing }) => isFinishing) ? "finish" : undefined,
+    held: inPhase("held").length > 0,
+    deployed: [...views.keys()].some((name) => open.get(name)?.kind !== "creation" || open.get(name)?.phase === "held"),
+    isAiling: [...views.values()].some(({ isHealthy }) => !isHealthy),
+    releases: {
+      pending: isRollingBack ? [] : inPhase("upgrading"),
+      held: inPhase("held"),
+      finished: settled.flatMap(({ mark }) => mark?.release ?? []),
+    },
+  };
+}
