@@ -1,0 +1,102 @@
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { parseArgs } from "node:util";
+import { stringify } from "yaml";
+import { messageOf } from "../../provider/common/errors";
+import { findProjectDirectory, PROJECT_FILES } from "../../provider/common/project";
+import { section } from "../../provider/common/text";
+import { UsageError, type Command } from "../command";
+import { Pulumi } from "../pulumi";
+import { readDeploymentConf, type Environment } from "./deployment-conf";
+import { conflictsOf, writeConfig } from "./stack-config";
+
+const usage = `Usage: berth import <deployment.conf> [options]
+
+Writes each environment of sbt-rancher-deploy's file into the config of a Pulumi stack of the same name, in the
+project of the current folder. Rancher's keys are stored as Pulumi secrets.
+
+  --dry-run                 Show the config, without the keys, and write nothing
+  --force                   Replace settings that a stack has already
+  --secrets-provider <url>  For new stacks, as in \`pulumi stack init\``;
+
+const OPTIONS = {
+  "dry-run": { type: "boolean" },
+  force: { type: "boolean" },
+  "secrets-provider": { type: "string" },
+} as const;
+
+function parse(words: string[]): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>> {
+  try {
+    return parseArgs({ args: words, options: OPTIONS, allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(`${messageOf(error)}\n\n${usage}`);
+  }
+}
+
+function show({ name, rules, rancher, keys }: Environment): string {
+  const hidden = Object.entries(keys).flatMap(([key, value]) =>
+    value === undefined ? [] : [[key, "[secret]"] as const],
+  );
+  return stringify({ [name]: { ...rules, "berth:rancher": { ...rancher, ...Object.fromEntries(hidden) } } });
+}
+
+/** Gives the file if it had to be written. */
+function ensureProject(directory: string): string | undefined {
+  if (PROJECT_FILES.some((name) => existsSync(join(directory, name)))) return undefined;
+  const name =
+    basename(directory)
+      .replace(/[^\w.-]+/g, "-")
+      .slice(0, 100) || "deployment";
+  const plugins = { providers: [{ name: "berth", path: "node_modules/pulumi-berth/bin" }] };
+  const file = join(directory, "Pulumi.yaml");
+  writeFileSync(file, stringify({ name, runtime: "nodejs", plugins }), { flag: "wx" });
+  return file;
+}
+
+function existingStacks(pulumi: Pulumi, newProject: string | undefined): string[] {
+  try {
+    return pulumi.json<{ name: string }[]>(["stack", "ls"]).map(({ name }) => name);
+  } catch (error) {
+    if (newProject !== undefined) rmSync(newProject);
+    throw error;
+  }
+}
+
+function run(words: string[]): void {
+  const { values, positionals } = parse(words);
+  const [file, ...others] = positionals;
+  if (file === undefined || others.length > 0) throw new UsageError(usage);
+  const environments = readDeploymentConf(file, process.env, (message) => console.error(`warning: ${message}`));
+  if (values["dry-run"]) return console.log(environments.map(show).join("").trimEnd());
+
+  const directory = findProjectDirectory(process.cwd());
+  const pulumi = new Pulumi(directory);
+  const newProject = ensureProject(directory);
+  const existing = existingStacks(pulumi, newProject);
+  if (newProject !== undefined) console.log("Created Pulumi.yaml.");
+  const provider = values["secrets-provider"] === undefined ? [] : [`--secrets-provider=${values["secrets-provider"]}`];
+  // A clone may have a stack's file though this backend lacks the stack, so conflicts show only once it exists.
+  for (const { name } of environments.filter((each) => !existing.includes(each.name))) {
+    pulumi.run(["stack", "init", "--no-select", `--stack=${name}`, ...provider]);
+  }
+  const conflicts = values.force
+    ? []
+    : environments.flatMap((each) => conflictsOf(pulumi, each).map((key) => `${each.name}: ${key}`));
+  if (conflicts.length > 0) {
+    const listed = section("These are set already, to other values:", conflicts.join("\n")).trimStart();
+    throw new Error(`${listed}\nNo setting was changed. Add --force to replace them.`);
+  }
+  for (const environment of environments) {
+    writeConfig(pulumi, environment);
+    console.log(`Wrote the config of stack ${environment.name}.`);
+  }
+  console.log(
+    `\nNext, name your services in a RancherUpgrade (docs/sbt-rancher-deploy.md), and remove the keys from ${file}.`,
+  );
+}
+
+export const importCommand: Command = {
+  summary: "Turn sbt-rancher-deploy's deployment.conf into stack config",
+  usage,
+  run,
+};
