@@ -17,8 +17,9 @@ export class Pulumi {
       const isMissing = (error as NodeJS.ErrnoException).code === "ENOENT";
       throw new Error(isMissing ? "pulumi is not on the PATH. Install the Pulumi CLI." : `pulumi: ${messageOf(error)}`);
     }
-    if (status !== 0)
+    if (status !== 0) {
       throw new Error(`\`pulumi ${words.slice(0, 2).join(" ")}\` failed.${section("It said:", stderr)}`);
+    }
     return stdout;
   }
 

@@ -83,14 +83,16 @@ class Resolver {
     if (solid.length === 0) return undefined;
     if (solid.every((value) => value instanceof Map)) return merged(solid);
     if (solid.every((value) => Array.isArray(value))) return solid.flat();
-    if (values.every((value) => value === null || typeof value !== "object"))
+    if (values.every((value) => value === null || typeof value !== "object")) {
       return values.map((value) => (value === null ? "null" : value)).join("");
+    }
     throw new Error(`${where}: joins text, lists and objects in one value. Put each setting on a line of its own.`);
   }
 
   private expand(value: Shallow, path: readonly string[]): Value {
-    if (path.length > DEEPEST)
+    if (path.length > DEEPEST) {
       throw new Error(`${path.slice(0, 3).join(".")} contains itself. Remove the substitution.`);
+    }
     if (Array.isArray(value)) return value.map((item, index) => this.expand(item, [...path, String(index)]));
     if (!(value instanceof Map)) return value;
     return new Map(

@@ -148,8 +148,9 @@ class Parser {
   private include(at: string[]): Field[] {
     const wrappers = ["required(", "file("].filter((wrapper) => this.take(wrapper) && (this.take(SPACE), true));
     const name = this.quoted();
-    if (name === undefined || /^\w+:\/\//.test(name))
+    if (name === undefined || /^\w+:\/\//.test(name)) {
       this.fail("only files can be included. Save it as one, and include that.");
+    }
     for (let open = wrappers.length; open > 0; open--) this.expect(")");
     const path = resolve(dirname(this.files.at(-1) ?? ""), name);
     const isNamed = [".conf", ".json", ".properties"].includes(extname(name));
@@ -159,8 +160,9 @@ class Parser {
     if (found.length === 0) this.warn(`${this.where}: ${name} is missing, so it is not included.`);
     return found.flatMap((file) => {
       if (file.endsWith(".properties")) this.fail(`${name} is a .properties file. Write its keys as HOCON.`);
-      if (this.files.some((other) => resolve(other) === file))
+      if (this.files.some((other) => resolve(other) === file)) {
         this.fail(`${name} includes itself. Remove the include.`);
+      }
       return parseFile([...this.files, file], at, this.warn);
     });
   }

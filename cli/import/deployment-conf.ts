@@ -28,8 +28,9 @@ class Reader {
   /** A key that the plugin passed over was likely meant as a rule, so it is pointed out. */
   private object(value: Value | undefined, path: Path, known: readonly string[]): Map<string, Value> {
     if (value === undefined || value === null) return new Map();
-    if (!(value instanceof Map))
+    if (!(value instanceof Map)) {
       return this.fault(path, "is not an object. Write it in { }.") ?? new Map<string, Value>();
+    }
     for (const key of [...value.keys()].filter((each) => !known.includes(each))) {
       this.warn(
         `${formatPath([...path, key])} is no setting of sbt-rancher-deploy, and is left out. ${suggest(key, known)}`,
@@ -83,8 +84,9 @@ class Reader {
 
   environment(name: string, value: Value): Environment {
     const path = ["environments", name];
-    if (!/^[\w.-]{1,100}$/.test(name))
+    if (!/^[\w.-]{1,100}$/.test(name)) {
       this.fault(path, "is no name for a Pulumi stack. Use letters, digits, _, . and -.");
+    }
     const settings = this.object(value, path, ["allowed-branches", "allow-uncommitted-changes", "rancher"]);
     const at = [...path, "rancher"];
     const rancher = this.object(settings.get("rancher"), at, ["url", "stack", "basic-auth"]);
@@ -111,7 +113,8 @@ export function readDeploymentConf(
   if (entries.length === 0) throw new Error(`${file}: has no environments. Give sbt-rancher-deploy's deployment.conf.`);
   const reader = new Reader(warn);
   const environments = entries.map(([name, value]) => reader.environment(name, value));
-  if (reader.faults.length > 0)
+  if (reader.faults.length > 0) {
     throw new Error(new InputError(reader.faults).message.replace(/^/gm, () => `${file}: `));
+  }
   return environments;
 }

@@ -26,7 +26,7 @@ function withMark(deployment: Deployment, mark: KubernetesMark | undefined): Dep
     ...omit(deployment.metadata.annotations ?? {}, [MARK_KEY]),
     ...(mark && { [MARK_KEY]: JSON.stringify(mark) }),
   };
-  return { ...deployment, metadata: { ...deployment.metadata, annotations: annotations as Record<string, string> } };
+  return { ...deployment, metadata: { ...deployment.metadata, annotations: annotations } };
 }
 
 function withSpec(deployment: Deployment, template: Template | undefined, replicas: number | undefined): Deployment {
@@ -129,8 +129,9 @@ export class KubernetesDeployment implements Workload {
     await this.update((live) => {
       const mark = markOf(live);
       if (mark?.release === order.mark.release) return live;
-      if (mark?.unfinished === "upgrade" && mark.owner !== order.mark.owner)
+      if (mark?.unfinished === "upgrade" && mark.owner !== order.mark.owner) {
         throw new Error("another upgrade has just begun");
+      }
       this.staleVerdict = givenUpAt(live);
       return this.upgraded(live, order);
     }, step);

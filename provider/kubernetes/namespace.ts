@@ -96,8 +96,9 @@ export class Namespace implements Group {
   async rehearse(name: string, order: Order, live: Workload | undefined, step: Step): Promise<void> {
     if (live instanceof KubernetesDeployment) return live.rehearse(order, step);
     await persist(step, async () => {
-      if (await this.exists(step))
+      if (await this.exists(step)) {
         await this.api.send("POST", `${this.path}?dryRun=All`, manifestOf(name, order), step);
+      }
       return undefined;
     });
   }
@@ -116,8 +117,9 @@ export class Namespace implements Group {
       );
       return undefined;
     });
-    if (!created || markOf(created.deployment)?.release !== order.mark.release)
+    if (!created || markOf(created.deployment)?.release !== order.mark.release) {
       throw new Error("someone else has just created it");
+    }
     return created;
   }
 

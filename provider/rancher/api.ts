@@ -102,8 +102,9 @@ export async function list<Item extends Resource>(
       `${path}?${query.toString()}`,
       step,
     );
-    if (!Array.isArray(page.data))
+    if (!Array.isArray(page.data)) {
       throw new Error(`${api.url}${path} is no Rancher 1.6 collection. Check berth:rancher.url.`);
+    }
     for (const item of page.data) items.set(item.id, item);
     marker = page.pagination?.next ? new URL(page.pagination.next, api.url).searchParams.get("marker") : null;
   }

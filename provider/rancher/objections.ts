@@ -25,8 +25,9 @@ export function objectionsTo(
   const isGlobal = globalEdit ? globalEdit.to === "true" : wasGlobal;
 
   if (!live && !isNewName(name)) object([], badName);
-  if (live && WITHOUT_CONTAINERS.includes(live.type))
+  if (live && WITHOUT_CONTAINERS.includes(live.type)) {
     object([], `is of type ${live.type}, which has no containers. Remove it.`);
+  }
   if (live && isGlobal !== wasGlobal) {
     object(["labels", GLOBAL_LABEL], "cannot be switched in an upgrade. Create a service of another name.");
   }
@@ -36,9 +37,9 @@ export function objectionsTo(
   }
   for (const sidekick of sidekickEdits(edits).keys()) {
     const isNew = !live?.secondaryLaunchConfigs?.some((config) => config.name === sidekick);
-    if (live?.type === "loadBalancerService")
+    if (live?.type === "loadBalancerService") {
       object(["sidekicks", sidekick], "cannot be added to a load balancer. Remove it.");
-    else if (isNew && !isNewName(sidekick)) object(["sidekicks", sidekick], badName);
+    } else if (isNew && !isNewName(sidekick)) object(["sidekicks", sidekick], badName);
   }
   return faults;
 }

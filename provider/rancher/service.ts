@@ -69,8 +69,9 @@ export class RancherService implements Workload {
     if (scale === undefined) return Promise.resolve();
     return this.drive(step, async (service) => {
       if (service.scale === scale) return undefined;
-      if (awaitsVerdict(service))
+      if (awaitsVerdict(service)) {
         throw new Error(`it cannot be scaled, as an upgrade is unfinished (${statusOf(service)})`);
+      }
       if (["rolling-back", "finishing-upgrade"].includes(service.state)) return statusOf(service);
       this.service = await this.api.send<Service>("PUT", this.path, { scale }, step);
       return undefined;
@@ -82,8 +83,9 @@ export class RancherService implements Workload {
     return this.drive(step, async (service) => {
       if (awaitsVerdict(service)) {
         const labelsOf = (configs: Configs): string => JSON.stringify(markOf({ ...service, ...configs }));
-        if (!sent || labelsOf(sent) !== labelsOf(service))
+        if (!sent || labelsOf(sent) !== labelsOf(service)) {
           throw new Error(`another upgrade is unfinished (${statusOf(service)})`);
+        }
       } else {
         if (service.actions?.upgrade === undefined) return statusOf(service);
         sent = configsFor(service);
@@ -154,8 +156,9 @@ export class RancherService implements Workload {
     if (release !== undefined && this.view.mark?.release !== release) throw new Error("someone has rolled it back");
     if (this.service.description !== BEING_CREATED) return;
     await this.drive(step, async ({ description }) => {
-      if (description === BEING_CREATED)
+      if (description === BEING_CREATED) {
         this.service = await this.api.send("PUT", this.path, { description: CREATED }, step);
+      }
       return undefined;
     });
   }
@@ -192,15 +195,17 @@ export class RancherService implements Workload {
     await this.upgradeBack(step);
     await this.scale(scale, step);
     // An upgrade starts a service that was stopped.
-    if (wasStopped)
+    if (wasStopped) {
       await this.drive(step, ({ state }) => (state === "inactive" ? undefined : this.act(["deactivate"], step)));
+    }
   }
 
   async confirmRollback(): Promise<void> {}
 
   async overrule(verdict: "finish" | "rollback", step: Step): Promise<void> {
-    if (verdict === "rollback")
+    if (verdict === "rollback") {
       return this.undoUpgrade(() => awaitsVerdict(this.service) || this.view.isFinishing, step);
+    }
     await this.finishUpgrade(() => awaitsVerdict(this.service), step);
     await this.awaitFinish(step);
   }

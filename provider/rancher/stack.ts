@@ -105,8 +105,9 @@ export class RancherStack implements Group {
         new RancherService(this.api, await this.api.send("POST", "/services", body, step));
       return undefined;
     });
-    if (!created || markOf(created.service)?.release !== mark.release)
+    if (!created || markOf(created.service)?.release !== mark.release) {
       throw new Error("someone else has just created it");
+    }
     return created;
   }
 

@@ -35,8 +35,9 @@ export const kubernetesUpgrade = workloadsOn({
     }
     const { root, cluster: inUrl } = parseRancherUrl(config.url);
     const cluster = asked ?? config.cluster ?? inUrl;
-    if (cluster === undefined)
+    if (cluster === undefined) {
       throw InputError.at(["cluster"], "is missing. Name Rancher's cluster here, or in berth:rancher.cluster.");
+    }
     const { api, id } = await connectThroughRancher(config, root, cluster, run.projectDirectory, step);
     return { url: root, place: { cluster: id, namespace }, group: new Namespace(api, namespace) };
   },

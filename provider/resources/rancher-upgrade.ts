@@ -23,8 +23,9 @@ export const rancherUpgrade = workloadsOn({
       );
     }
     const stack = asked.stack ?? config.stack;
-    if (stack === undefined)
+    if (stack === undefined) {
       throw InputError.at(["stack"], "is missing. Name Rancher's stack here, or in berth:rancher.stack.");
+    }
     const { root, environment: inUrl } = parseUrl(config.url);
     const environment = asked.environment ?? config.environment ?? inUrl;
     const pulumi = partsOf(urn);

@@ -78,8 +78,9 @@ function assertOneKind(name: string, entry: Entry): void {
     reason: `does not belong here. Put it ${ENTRY_KEYS.includes(key) ? `beside ${kind}` : "on the Release"}.`,
   }));
   if (faults.length > 0) throw new InputError(faults);
-  if (kind !== "compose")
+  if (kind !== "compose") {
     assertNoHostChecks(entry.verify ?? [], ["members", name, "verify"], "this member has no host. Remove it.");
+  }
 }
 
 function assertOneHost({ members, verify }: Inputs): void {

@@ -21,10 +21,12 @@ async function storedParts(inputs: Properties, state: State, operation: Operatio
 
 function previewPart(part: Part, { finish }: Inputs): Entry | undefined {
   const { wanted, stored, type, operation } = part;
-  if (wanted && (stored || finish !== "rollback"))
+  if (wanted && (stored || finish !== "rollback")) {
     return part.entryWith(type.preview(part.inputs, part.state, operation));
-  if (!wanted && finish !== "rollback")
+  }
+  if (!wanted && finish !== "rollback") {
     operation.report.info(`is removed${finish === "hold" ? " at the finish" : ", once the others are finished"}`);
+  }
   return undefined;
 }
 

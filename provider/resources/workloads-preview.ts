@@ -32,8 +32,9 @@ function planOf(
     const view = live?.workloads.get(name)?.view;
     const edits = plannedEdits(view, spec, state?.[listKey]?.[name], owner);
     const foreign = view && foreignUpgradeOf(view, owner);
-    if (foreign !== undefined && inputs.pendingUpgrade === "refuse")
+    if (foreign !== undefined && inputs.pendingUpgrade === "refuse") {
       report.warn(`\`up\` will refuse: ${refusalOf(name, foreign)}`);
+    }
     if (edits.length > 0 && inputs.finish === "hold" && state?.open?.[name]?.phase === "held") {
       report.warn(`\`up\` will refuse to change ${name}. ${HOLD_IN_THE_WAY}`);
     }

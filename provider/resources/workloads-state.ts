@@ -98,8 +98,9 @@ export function differenceOf(inputs: Inputs, state: State, listKey: ListKey, liv
     const stored = changesBetween(state[listKey] ?? {}, specs, [listKey]);
     const seen = live && stored.length === 0 ? changesBetween(liveSpecs(live, specs), specs, [listKey]) : [];
     changes.push(...stored, ...seen.map(({ path }): Change => ({ path, kind: "update" })));
-    if (inputs.finish !== "hold" && retiringOf(inputs, state, listKey).length > 0)
+    if (inputs.finish !== "hold" && retiringOf(inputs, state, listKey).length > 0) {
       changes.push({ path: ["created"], kind: "delete" });
+    }
   }
   const [from, to] = [placeOf(state), placeOf(inputs)];
   const moved =

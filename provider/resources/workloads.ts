@@ -45,8 +45,9 @@ async function enlist(
     owner: ownerOf(state, urn),
     [listKey]: {},
   };
-  if (!site)
+  if (!site) {
     return { target: NO_TARGET, observe: () => Promise.resolve(bare), aftermath: () => Promise.resolve(state) };
+  }
 
   const observe = async (step: Step): Promise<State> => {
     if (inputs.finish !== "rollback") return site.stateOf(inputs, isLeaving ? deployed : specs, previous, step);
