@@ -1,6 +1,6 @@
 import { digestOf, omit } from "../common/json";
 import type { Step } from "../common/step";
-import { persist, type ApiClient } from "../http/client";
+import { ApiError, persist, type ApiClient } from "../http/client";
 import { MARK_KEY, parseMark, type Mark, type Restore } from "../workload/mark";
 import type { Order, View, Workload } from "../workload/platform";
 import { scaleIn } from "../workload/spec";
@@ -93,18 +93,22 @@ export class KubernetesDeployment implements Workload {
 
   /** Patches a fresh read until that goes through. `change` gives back its argument when there is nothing to do. */
   private update(change: (live: Deployment) => Deployment, step: Step, isRehearsal = false): Promise<void> {
+    const path = this.path + (isRehearsal ? "?dryRun=All" : "");
     return persist(step, async () => {
       await this.refresh(step);
       const patch = patchBetween(this.deployment, change(this.deployment));
       if (patch.length === 1) return undefined;
-      const patched = await this.api.send<Deployment>(
-        "PATCH",
-        this.path + (isRehearsal ? "?dryRun=All" : ""),
-        patch,
-        step,
-        JSON_PATCH,
-      );
-      if (!isRehearsal) this.deployment = patched;
+      const { resourceVersion } = this.deployment.metadata;
+      try {
+        const patched = await this.api.send<Deployment>("PATCH", path, patch, step, JSON_PATCH);
+        if (!isRehearsal) this.deployment = patched;
+      } catch (error) {
+        // A path that someone's change has just taken away gets a 422, not a 409.
+        if (!(error instanceof ApiError && error.status === 422)) throw error;
+        await this.refresh(step);
+        if (this.deployment.metadata.resourceVersion === resourceVersion) throw error;
+        return error.message;
+      }
       return undefined;
     });
   }
@@ -194,9 +198,10 @@ export class KubernetesDeployment implements Workload {
     return this.update((live) => {
       const mark = markOf(live);
       if (mark?.owner !== owner || !mark.saved) return live;
-      if (awaitedOf(live) === undefined) return withMark(live, mark.saved.mark);
+      // Overwritten, never removed: the ReplicaSet has a copy, which `kubectl rollout undo` would bring back.
       const earlier = mark.saved.mark ?? { format: mark.format, owner, release: "none" };
-      return withMark(live, { ...earlier, restored: digestOf(live.spec.template) });
+      const restored = awaitedOf(live) === undefined ? undefined : digestOf(live.spec.template);
+      return withMark(live, { ...earlier, restored });
     }, step);
   }
 

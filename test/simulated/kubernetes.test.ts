@@ -55,7 +55,10 @@ test("the patch holds only what changes, and a rollback restores the template wh
     "replace /spec/template/spec/containers/0/image",
   ]);
   const after = server.deployment("shop/api");
-  expect([after.spec, after.metadata.annotations["berth.release"]]).toEqual([before.spec, undefined]);
+  expect([after.spec, after.metadata.annotations["berth.release"]]).toEqual([
+    before.spec,
+    expect.not.stringContaining("saved"),
+  ]);
 });
 
 test("settings made elsewhere survive, even one made between the read and the patch", async () => {
@@ -103,6 +106,15 @@ test("settings made elsewhere survive, even one made between the read and the pa
     },
   ]);
   expect(await app.preview(args)).toEqual([]);
+});
+
+test("a patch whose path has gone since the read is made anew", async () => {
+  const { server, app } = await onKubernetes();
+  await app.up({ deployments: { api: { environment: { A: 1 } } } });
+  const dropEnv = () => server.edit("shop/api", (deployment) => delete deployment.spec.template.spec.containers[0].env);
+  server.inject({ when: ({ method }) => method === "PATCH", effect: { before: dropEnv } });
+  await app.up({ deployments: { api: { environment: { A: 2 } } }, pendingUpgrade: "finish" });
+  expect(server.deployment("shop/api").spec.template.spec.containers[0].env).toEqual([{ name: "A", value: "2" }]);
 });
 
 test("what the server would refuse fails in staging, before any Deployment is touched", async () => {
