@@ -3,13 +3,14 @@ import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
-import { settingsOf, type Container } from "./containers";
-import { Converger } from "./converge";
+import { labelOf, settingsOf, type Container } from "./containers";
+import { Converger, onContainers } from "./converge";
 import { placeFiles, storeTrees } from "./files";
 import { stageImages, type Supplier } from "./images";
 import { Layout } from "./layout";
 import type { Model } from "./model";
 import { assertClaim, type Claimant } from "./ownership";
+import { isDown } from "./plan";
 import { currentOf, fingerprintOf, revisionsOf, type Approved, type Revision, type StackRecord } from "./record";
 import type { LocalFiles } from "./resolve";
 import type { Site } from "./site";
@@ -98,7 +99,14 @@ export class ComposeTarget implements Target {
   async resume(step: Step): Promise<void> {
     this.converger = undefined;
     this.staged = this.upgrading ?? this.site.record.held;
-    this.resumed = this.upgrading && (await this.site.containers(step));
+    const { upgrading } = this;
+    const { containers: approved, pending } = this.site.record;
+    // Another member may have been finished by hand before this one was through. What it had not reached shows as drift.
+    const isReached = ({ Id, service }: Container): boolean =>
+      approved[Id]
+        ? upgrading !== undefined && approved[Id].fingerprint === fingerprintOf(upgrading, service)
+        : pending?.revisions.length === 1;
+    this.resumed = upgrading && (await this.site.containers(step)).filter(isReached);
   }
 
   async upgrade(step: Step, release: string): Promise<void> {
@@ -135,7 +143,14 @@ export class ComposeTarget implements Target {
   }
 
   async assertHealthy(step: Step): Promise<void> {
-    await this.converger?.monitor.check(step);
+    if (this.converger) return void (await this.converger.monitor.check(step));
+    const { record } = this.site;
+    const ailing = (await this.site.containers(step)).find(
+      (container) =>
+        currentOf(record)?.model.services[container.service] &&
+        (isDown(container, record) || container.State.Health?.Status === "unhealthy"),
+    );
+    if (ailing) throw new Error(`${labelOf(ailing)} is not healthy`);
   }
 
   async diagnose(step: Step): Promise<string> {
@@ -200,7 +215,11 @@ export class ComposeTarget implements Target {
     if (!site.isRecorded) return;
     await site.save({ pending: { phase: "rolling-back", revisions: site.record.pending?.revisions ?? [] } }, step);
     const current = currentOf(site.record);
-    if (current) await this.converge(current, true, step);
+    if (current) return this.converge(current, true, step);
+    // Not left for the clean-up: the member before this one may need the ports back.
+    await site.host.run("stop the containers", onContainers(["stop"], await site.containers(step)), {
+      signal: step.deadline,
+    });
   }
 
   async confirmRollback(step: Step): Promise<void> {

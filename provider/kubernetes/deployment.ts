@@ -1,50 +1,26 @@
-import { digestOf, omit } from "../common/json";
+import { digestOf } from "../common/json";
 import type { Step } from "../common/step";
 import { ApiError, persist, type ApiClient } from "../http/client";
-import { MARK_KEY, parseMark, type Mark, type Restore } from "../workload/mark";
+import { scaleToRestore, type Restore } from "../workload/mark";
 import type { Order, View, Workload } from "../workload/platform";
 import { scaleIn } from "../workload/spec";
 import { pathOf, type Deployment, type Template } from "./api";
+import { finished, markOf, restore, revisionAfter, save, storedMarkOf, withMark, type Saved } from "./mark";
 import { JSON_PATCH, patchBetween } from "./patch";
 import { awaitedOf, givenUpAt, hasOldPods, isObserved, Rollouts } from "./rollout";
 import { editedTemplate, primaryOf, specOf } from "./template";
-
-/** Kubernetes has no unfinished upgrades of its own, so the annotation also holds the phase and the rollback. */
-export interface KubernetesMark extends Mark {
-  readonly unfinished?: View["unfinished"];
-  readonly saved?: { readonly template: Template; readonly mark?: Mark };
-  /** A digest of the template that a rollback restored and that could not roll out, as it was unhealthy before. */
-  readonly restored?: string;
-}
-
-export function markOf({ metadata }: Deployment): KubernetesMark | undefined {
-  return parseMark<KubernetesMark>(metadata.annotations?.[MARK_KEY], `Deployment ${metadata.name}`);
-}
-
-function withMark(deployment: Deployment, mark: KubernetesMark | undefined): Deployment {
-  const annotations = {
-    ...omit(deployment.metadata.annotations ?? {}, [MARK_KEY]),
-    ...(mark && { [MARK_KEY]: JSON.stringify(mark) }),
-  };
-  return { ...deployment, metadata: { ...deployment.metadata, annotations: annotations } };
-}
 
 function withSpec(deployment: Deployment, template: Template | undefined, replicas: number | undefined): Deployment {
   const { spec } = deployment;
   return { ...deployment, spec: { ...spec, template: template ?? spec.template, replicas: replicas ?? spec.replicas } };
 }
 
-function finished(deployment: Deployment): Deployment {
-  const mark = markOf(deployment);
-  return mark?.unfinished
-    ? withMark(deployment, { ...mark, unfinished: undefined, saved: undefined, restore: undefined })
-    : deployment;
-}
-
 export class KubernetesDeployment implements Workload {
   private readonly rollouts: Rollouts;
   /** The template that this run's upgrade left. */
   private sentVersion?: string;
+  /** The template that it replaced, with the secrets that the mark lacks. */
+  private replaced?: Template;
   /** The controller keeps an earlier rollout's verdict until the next one makes progress. */
   private staleVerdict?: string;
   /** How many pods were available when the rollout was complete. An autoscaler may add more meanwhile. */
@@ -113,16 +89,21 @@ export class KubernetesDeployment implements Workload {
     });
   }
 
-  private upgraded(live: Deployment, { edits, mark }: Order): Deployment {
+  private upgraded(live: Deployment, { edits, mark, isSecret }: Order): Deployment {
     const before = markOf(live);
     const { template } = live.spec;
+    const next = editedTemplate(template, this.primary, edits);
     // After a rollback that failed, what was saved first is still the one to return to.
-    const open =
+    const { unfinished, saved } =
       before?.unfinished && before.owner === mark.owner
         ? before
-        : { unfinished: "upgrade" as const, saved: { template, mark: before } };
-    const changed = withSpec(live, editedTemplate(template, this.primary, edits), scaleIn(edits));
-    return withMark(changed, { ...mark, unfinished: open.unfinished, saved: open.saved });
+        : { unfinished: "upgrade" as const, saved: { ...save(template, next, isSecret), mark: before } };
+    return withMark(withSpec(live, next, scaleIn(edits)), {
+      ...mark,
+      unfinished,
+      saved,
+      revision: revisionAfter(live, next),
+    });
   }
 
   rehearse(order: Order, step: Step): Promise<void> {
@@ -137,6 +118,7 @@ export class KubernetesDeployment implements Workload {
         throw new Error("another upgrade has just begun");
       }
       this.staleVerdict = givenUpAt(live);
+      this.replaced = live.spec.template;
       return this.upgraded(live, order);
     }, step);
     this.sentVersion = this.view.version;
@@ -180,16 +162,29 @@ export class KubernetesDeployment implements Workload {
 
   async awaitFinish(): Promise<void> {}
 
+  /** A secret that the upgrade changed is known to this run, and else to the old ReplicaSet alone. */
+  private async savedTemplate(saved: Saved, step: Step): Promise<Template> {
+    const atHand = [this.deployment.spec.template, ...(this.replaced ? [this.replaced] : [])];
+    const template = restore(saved, atHand) ?? restore(saved, await this.rollouts.history(this.deployment, step));
+    if (template) return template;
+    throw new Error("its old ReplicaSet is gone, and with it the secrets to roll back to. Deploy the earlier version.");
+  }
+
   /** The mark stays unfinished until the rollback is confirmed, so that a later run knows whose rollout this is. */
-  async rollBack(owner: string, { scale }: Restore, step: Step): Promise<void> {
+  async rollBack(owner: string, wanted: Restore, step: Step): Promise<void> {
+    await persist(step, () => this.refresh(step).then(() => undefined));
+    const mark = this.sentVersion === undefined ? markOf(this.deployment) : storedMarkOf(this.deployment);
+    if (mark?.owner !== owner || !mark.saved) return;
+    const { saved } = mark;
+    const expected = [this.sentVersion ?? this.view.version, saved.digest];
+    const template = expected.includes(this.view.version) ? await this.savedTemplate(saved, step) : undefined;
     let isSuperseded = false;
     await this.update((live) => {
-      const mark = markOf(live);
-      if (mark?.owner !== owner || !mark.saved) return live;
-      const expected = [this.sentVersion, digestOf(mark.saved.template)];
-      isSuperseded = this.sentVersion !== undefined && !expected.includes(this.view.version);
+      isSuperseded = !template || !expected.includes(this.view.version);
       this.staleVerdict = givenUpAt(live);
-      return isSuperseded ? withMark(live, mark.saved.mark) : withSpec(live, mark.saved.template, scale);
+      return isSuperseded
+        ? withMark(live, saved.mark)
+        : withSpec(live, template, scaleToRestore(wanted, live.spec.replicas));
     }, step);
     if (isSuperseded) throw new Error("someone else has changed it since, so it is left as it is");
   }
@@ -207,13 +202,19 @@ export class KubernetesDeployment implements Workload {
 
   /** There is nothing to wait for in finishing: the new rollout takes over from the other, however far that came. */
   async overrule(verdict: "finish" | "rollback", step: Step): Promise<void> {
-    if (verdict === "finish") return this.update(finished, step);
     const mark = markOf(this.deployment);
-    const template = mark?.saved?.template ?? (await this.rollouts.previousTemplate(this.deployment, step));
+    if (verdict === "finish" || mark?.unfinished === "creation") return this.update(finished, step);
+    const template = mark?.saved
+      ? await this.savedTemplate(mark.saved, step)
+      : (await this.rollouts.history(this.deployment, step))[1];
     if (!template) throw new Error('it has no earlier revision to roll back to. Set pendingUpgrade to "finish".');
     this.staleVerdict = givenUpAt(this.deployment);
     await this.update(
-      (live) => withMark(withSpec(live, template, mark?.restore?.scale), mark?.saved ? mark.saved.mark : mark),
+      (live) =>
+        withMark(
+          withSpec(live, template, scaleToRestore(mark?.restore, live.spec.replicas)),
+          mark?.saved ? mark.saved.mark : mark,
+        ),
       step,
     );
     await persist(step, () => this.progress(step));

@@ -6,7 +6,8 @@ import { MARK_KEY } from "../workload/mark";
 import type { Group, Options, Order, Workload } from "../workload/platform";
 import { scaleIn, type Edit } from "../workload/spec";
 import { list, pathOf, type Deployment, type Metadata } from "./api";
-import { KubernetesDeployment, markOf, type KubernetesMark } from "./deployment";
+import { KubernetesDeployment } from "./deployment";
+import { markOf, type KubernetesMark } from "./mark";
 import { editedTemplate } from "./template";
 
 const NAMESPACES = "/api/v1/namespaces";

@@ -35,6 +35,10 @@ interface Pod {
   };
 }
 
+export function revisionOf({ metadata }: Deployment | ReplicaSet): number {
+  return Number(metadata.annotations?.[REVISION] ?? 0);
+}
+
 export function isObserved({ metadata, status }: Deployment): boolean {
   return (status?.observedGeneration ?? 0) >= (metadata.generation ?? 0);
 }
@@ -81,7 +85,6 @@ export class Rollouts {
 
   /** The newest first. */
   private async replicaSets({ metadata, spec }: Deployment, step: Step): Promise<ReplicaSet[]> {
-    const revisionOf = (set: ReplicaSet): number => Number(set.metadata.annotations?.[REVISION] ?? 0);
     const sets = await list<ReplicaSet>(
       this.api,
       pathOf(this.namespace, "replicasets"),
@@ -93,10 +96,12 @@ export class Rollouts {
       .sort((a, b) => revisionOf(b) - revisionOf(a));
   }
 
-  async previousTemplate(deployment: Deployment, step: Step): Promise<Template | undefined> {
-    const template = (await this.replicaSets(deployment, step))[1]?.spec.template;
-    const labels = omit(template?.metadata?.labels ?? {}, [HASH]) as Record<string, string>;
-    return template && { ...template, metadata: { ...template.metadata, labels } };
+  /** The templates of its revisions, the newest first. */
+  async history(deployment: Deployment, step: Step): Promise<Template[]> {
+    return (await this.replicaSets(deployment, step)).map(({ spec: { template } }) => {
+      const labels = omit(template.metadata?.labels ?? {}, [HASH]) as Record<string, string>;
+      return { ...template, metadata: { ...template.metadata, labels } };
+    });
   }
 
   async running(deployment: Deployment, primary: string | undefined, step: Step): Promise<string[]> {

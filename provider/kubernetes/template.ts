@@ -1,13 +1,21 @@
 // Between pod templates and specs.
 import { filterValues, mapValues, omit, pick } from "../common/json";
 import { keyOf, portsAt, toPortMap, type Port } from "../workload/ports";
-import { edited, sidekickEdits, touches, type ContainerSpec, type Edit, type Spec, type Value } from "../workload/spec";
+import {
+  edited,
+  REFERENCED,
+  sidekickEdits,
+  touches,
+  type ContainerSpec,
+  type Edit,
+  type Spec,
+  type Value,
+} from "../workload/spec";
 import type { Container, ContainerPort, Deployment, Probe, Template } from "./api";
 
 const DEFAULT_CONTAINER = "kubectl.kubernetes.io/default-container";
 const TIMINGS = ["initialDelaySeconds", "periodSeconds", "timeoutSeconds", "successThreshold", "failureThreshold"];
 const HANDLERS = ["httpGet", "tcpSocket", "exec", "grpc"];
-const REFERENCED = "(from a Secret, ConfigMap or field)";
 
 /** The container that a Deployment's own keys are about, if that is clear. */
 export function primaryOf({ metadata, spec }: Deployment, wanted: string | undefined): string | undefined {
@@ -40,7 +48,7 @@ function containerSpecOf({ image, env = [], ports = [], readinessProbe }: Contai
     environment: Object.fromEntries(
       env.map(({ name, value = "", valueFrom }) => [name, valueFrom ? REFERENCED : value.replaceAll("$$", () => "$")]),
     ),
-    ports: toPortMap(ports.map(portOf)),
+    ports: toPortMap(ports.map(portOf), "none"),
     healthCheck: readinessProbe && healthCheckOf(readinessProbe),
   };
 }
@@ -73,14 +81,16 @@ function editedPorts(ports: ContainerPort[], edits: readonly Edit[]): ContainerP
   return edits.reduce((list, { path: [map, key = ""], to }) => {
     if (map !== "ports") return list;
     const old = list.filter((port) => keyOf(portOf(port)) === key);
-    const added = portsAt(key, String(to ?? "none")).map(({ target, protocol, published, address }, index) => ({
-      // A Service may refer to the port by its name.
-      ...pick(old[index] ?? {}, ["name"]),
-      containerPort: target,
-      protocol: protocol.toUpperCase(),
-      hostPort: published,
-      hostIP: address?.replace(/^\[|\]$/g, ""),
-    }));
+    const added = (to === undefined ? [] : portsAt(key, String(to))).map(
+      ({ target, protocol, published, address }, index) => ({
+        // A Service may refer to the port by its name.
+        ...pick(old[index] ?? {}, ["name"]),
+        containerPort: target,
+        protocol: protocol.toUpperCase(),
+        hostPort: published,
+        hostIP: address?.replace(/^\[|\]$/g, ""),
+      }),
+    );
     return [...list.filter((port) => !old.includes(port)), ...added];
   }, ports);
 }

@@ -99,8 +99,10 @@ export class Provider {
       return toWire(await resource.preview(inputs, state, operation), secrets);
     }
     await this.run.guards.enforce(report);
+    const oldInputs =
+      "getOldInputs" in request ? fromWire(request.getOldInputs(), new Secrets(this.run.secrets)) : undefined;
     try {
-      return toWire(await resource.apply({ id, inputs, state }, operation), secrets);
+      return toWire(await resource.apply({ id, inputs, state, oldInputs }, operation), secrets);
     } catch (error) {
       if (!(error instanceof PartialFailure)) throw error;
       // What is left may be the old state, with the old secrets in it.

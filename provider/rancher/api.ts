@@ -41,8 +41,6 @@ export interface Service extends Resource, Configs {
 }
 
 const GONE = ["removing", "removed", "purging", "purged"];
-/** Both mean that someone was quicker, so the next read decides. */
-const RACES = ["ActionNotAvailable", "NotUnique"];
 
 export function isGone({ state }: Resource): boolean {
   return GONE.includes(state);
@@ -65,7 +63,8 @@ function explain(body: unknown): { reason: string; isPassing?: boolean } | undef
   if (type !== "error") return undefined;
   // On most refusals `message` is null, and `fieldName` holds the explanation.
   const parts = [code, fieldName, message, detail].filter((part) => typeof part === "string" && part !== "");
-  return { reason: [...new Set(parts)].join(": "), isPassing: RACES.includes(String(code)) || undefined };
+  // An action that is not available means that someone was quicker, so the next read decides.
+  return { reason: [...new Set(parts)].join(": "), isPassing: code === "ActionNotAvailable" || undefined };
 }
 
 export function connect(config: RancherConfig, root: string, projectDirectory: string): ApiClient {

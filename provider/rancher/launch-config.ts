@@ -28,7 +28,10 @@ function imageOf({ imageUuid }: LaunchConfig, mark: RancherMark | undefined): st
 }
 
 function portMapOf({ ports }: LaunchConfig): Record<string, string> {
-  return toPortMap((ports ?? []).flatMap((port) => parsePort(port) ?? []));
+  return toPortMap(
+    (ports ?? []).flatMap((port) => parsePort(port) ?? []),
+    "any",
+  );
 }
 
 function containerSpecOf(config: LaunchConfig, mark: RancherMark | undefined): ContainerSpec {

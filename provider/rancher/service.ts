@@ -1,7 +1,7 @@
 import type { Step } from "../common/step";
 import { section } from "../common/text";
 import { persist, type ApiClient } from "../http/client";
-import type { Restore } from "../workload/mark";
+import { MARK_KEY, scaleToRestore, type Restore } from "../workload/mark";
 import type { Options, Order, View, Workload } from "../workload/platform";
 import { isUpgrade, scaleIn } from "../workload/spec";
 import { isGone, list, type Configs, type Resource, type Service } from "./api";
@@ -14,6 +14,10 @@ interface Instance extends Resource {
   readonly healthState?: string | null;
   readonly imageUuid?: string;
   readonly transitioningMessage?: string | null;
+}
+
+function isUpdating({ state }: Service): boolean {
+  return state.startsWith("updating-");
 }
 
 function isInnocent({ state, healthState }: Instance): boolean {
@@ -82,8 +86,8 @@ export class RancherService implements Workload {
     let sent: Configs | undefined;
     return this.drive(step, async (service) => {
       if (awaitsVerdict(service)) {
-        const labelsOf = (configs: Configs): string => JSON.stringify(markOf({ ...service, ...configs }));
-        if (!sent || labelsOf(sent) !== labelsOf(service)) {
+        const labelOf = (configs: Configs): string => configs.launchConfig?.labels?.[MARK_KEY] ?? "";
+        if (!sent || labelOf(sent) !== labelOf(service)) {
           throw new Error(`another upgrade is unfinished (${statusOf(service)})`);
         }
       } else {
@@ -97,8 +101,13 @@ export class RancherService implements Workload {
   }
 
   async upgrade({ edits, mark, options }: Order, step: Step): Promise<void> {
+    const wasAtRest = this.view.isHealthy && !isUpdating(this.service);
     await this.scale(scaleIn(edits), step);
     if (!isUpgrade(edits)) return;
+    // An update that the upgrade overtakes may mark it as done. One of a flapping service would never end, though.
+    if (wasAtRest && isUpdating(this.service)) {
+      await this.drive(step, (service) => (isUpdating(service) ? statusOf(service) : undefined));
+    }
     const configsFor = (live: Service): Configs => {
       if (this.replaced?.by !== mark.release) this.replaced = { configs: live, by: mark.release, options };
       return editedConfigs(live, markOf(live), edits, mark);
@@ -111,7 +120,8 @@ export class RancherService implements Workload {
     const { state } = this.service;
     if (["canceling-upgrade", "canceled-upgrade"].includes(state)) throw new Error("someone has cancelled its upgrade");
     // Not `transitioning`: that is "error" while Rancher still retries.
-    return ["active", "upgraded"].includes(state) && this.view.isHealthy ? undefined : statusOf(this.service);
+    const isDone = state === "active" || (state === "upgraded" && isUpgradeRecorded(this.service));
+    return isDone && this.view.isHealthy ? undefined : statusOf(this.service);
   }
 
   async relapse(step: Step): Promise<string | undefined> {
@@ -154,6 +164,10 @@ export class RancherService implements Workload {
     await this.finishUpgrade(() => this.isUpgradedBy(owner), step);
     const release = this.replaced?.by;
     if (release !== undefined && this.view.mark?.release !== release) throw new Error("someone has rolled it back");
+    await this.finishCreation(step);
+  }
+
+  private async finishCreation(step: Step): Promise<void> {
     if (this.service.description !== BEING_CREATED) return;
     await this.drive(step, async ({ description }) => {
       if (description === BEING_CREATED) {
@@ -190,12 +204,12 @@ export class RancherService implements Workload {
     await this.awaitFinish(step);
   }
 
-  async rollBack(owner: string, { scale, wasStopped }: Restore, step: Step): Promise<void> {
+  async rollBack(owner: string, restore: Restore, step: Step): Promise<void> {
     await this.undoUpgrade(() => this.isUpgradedBy(owner), step);
     await this.upgradeBack(step);
-    await this.scale(scale, step);
+    await this.scale(scaleToRestore(restore, this.service.scale), step);
     // An upgrade starts a service that was stopped.
-    if (wasStopped) {
+    if (restore.wasStopped) {
       await this.drive(step, ({ state }) => (state === "inactive" ? undefined : this.act(["deactivate"], step)));
     }
   }
@@ -203,6 +217,7 @@ export class RancherService implements Workload {
   async confirmRollback(): Promise<void> {}
 
   async overrule(verdict: "finish" | "rollback", step: Step): Promise<void> {
+    await this.finishCreation(step);
     if (verdict === "rollback") {
       return this.undoUpgrade(() => awaitsVerdict(this.service) || this.view.isFinishing, step);
     }

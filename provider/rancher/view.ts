@@ -15,8 +15,13 @@ export function awaitsVerdict({ state }: Service): boolean {
   return AWAITS_VERDICT.includes(state);
 }
 
-export function markOf({ launchConfig, name }: Service): RancherMark | undefined {
-  return parseMark<RancherMark>(launchConfig?.labels?.[MARK_KEY], `service ${name}`);
+export function markOf(service: Service): RancherMark | undefined {
+  const { launchConfig, name, upgrade } = service;
+  const mark = parseMark<RancherMark>(launchConfig?.labels?.[MARK_KEY], `service ${name}`);
+  const replaced = isUpgradeRecorded(service) ? upgrade?.inServiceStrategy?.previousLaunchConfig : undefined;
+  // Someone who has set another image has chosen its registry too.
+  const isImageByHand = replaced && replaced.version !== mark?.from && replaced.imageUuid !== launchConfig?.imageUuid;
+  return mark && isImageByHand ? { ...mark, images: undefined } : mark;
 }
 
 /** Rancher writes down what an upgrade replaced some time after it began. A rollback before that uses an older record. */
@@ -48,6 +53,6 @@ export function viewOf(service: Service, sentVersion: string | undefined): View 
     mark,
     unfinished: service.description === BEING_CREATED ? "creation" : isPending && isMarked ? "upgrade" : undefined,
     isUpgradedByHand: isPending && !isMarked,
-    isFinishing: service.state === "finishing-upgrade",
+    isFinishing: service.state === "finishing-upgrade" && isMarked,
   };
 }

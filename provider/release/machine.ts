@@ -35,8 +35,8 @@ function rollbackFailure(error: unknown): string {
 
 export class Release {
   private standings = new Map<Member, Standing>();
-  /** An earlier run's work was taken up, so the state that Pulumi has is out of date even if nothing else changes. */
-  private hasRecovered = false;
+  /** What this run did with the work of earlier ones, which Pulumi's state does not know yet. */
+  private readonly applied = new Set<Remedy>();
   private readonly staying: Member[];
 
   constructor(
@@ -56,7 +56,9 @@ export class Release {
     const isNew = (await this.stage()) || this.staying.length < this.members.length;
     const rollout = new Rollout(this.staying, this.context);
     await rollout.run(newReleaseId([...this.standings.values()])).catch((error: unknown) => this.fail(error, rollout));
-    const shouldHold = finish === "hold" && (isNew || this.where(({ held }) => held).length > 0);
+    const shouldHold =
+      finish === "hold" &&
+      (isNew || this.where(({ held, interrupted }) => held || interrupted === "upgrade").length > 0);
     await this.conclude(shouldHold);
     return shouldHold;
   }
@@ -67,9 +69,16 @@ export class Release {
     this.standings = new Map(await all(this.members, inspect).catch((error: unknown) => this.stop(error)));
   }
 
+  /** Whether these members may stand elsewhere than they did when Pulumi last stored their state. */
+  private isUnsettled(members: readonly Member[]): boolean {
+    const hasMovedOn = this.applied.has("finish") || this.applied.has("hold");
+    return hasMovedOn || this.where(({ interrupted }) => interrupted).some((member) => members.includes(member));
+  }
+
   /** Ends the release before its upgrade. */
   private stop(error: unknown): never {
-    throw this.hasRecovered ? new Unsettled(messageOf(error), { cause: error }) : error;
+    if (this.applied.size === 0) throw error;
+    throw new (this.isUnsettled(this.members) ? Unsettled : RolledBack)(messageOf(error), { cause: error });
   }
 
   private where(test: (standing: Standing) => unknown): Member[] {
@@ -98,40 +107,43 @@ export class Release {
     const { report, settings } = this.context;
     const due = RECOVERIES.filter(([remedy]) => this.needing(remedy).length > 0);
     if (due.length === 0) return;
-    this.hasRecovered = true;
-    try {
-      for (const [remedy, action] of due) {
-        report.warn(`An earlier run did not complete. ${action} first.`);
-        const members = this.needing(remedy);
-        await (remedy === "rollBack"
-          ? rollBack(members, settings)
-          : this.settle(members, remedy, remedy !== "cleanUp"));
-      }
-    } catch (error) {
-      // The new revision may be the very fix that the old one needs.
-      report.warn(`That failed, so the release starts from what runs now: ${messageOf(error)}`);
+    const failures: string[] = [];
+    for (const [remedy, action] of due) {
+      report.warn(`An earlier run did not complete. ${action} first.`);
+      this.applied.add(remedy);
+      const members = this.needing(remedy);
+      const work =
+        remedy === "rollBack" ? rollBack(members, settings) : this.settle(members, remedy, remedy !== "cleanUp");
+      await work.catch((error: unknown) => failures.push(messageOf(error)));
     }
     await this.inspect();
+    if (failures.length === 0) return;
+    // A rollback of the new release would take a part of the committed one with it.
+    if (this.needing("finish").length + this.needing("hold").length > 0) {
+      this.stop(
+        new Error(`The earlier release could not be completed: ${failures.join("\n")}\nRun \`pulumi up\` again.`),
+      );
+    }
+    // The new revision may be the very fix that the old one needs.
+    report.warn(`That failed, so the release starts from what runs now: ${failures.join("\n")}`);
   }
 
   /** Finishes a held upgrade that a member cannot upgrade on top of, on all members, so that they stay in step. */
   private async clearTheWay(): Promise<void> {
     const { settings, report, signal } = this.context;
-    const blocked = this.where(({ isHoldInTheWay }) => isHoldInTheWay);
-    if (blocked.length === 0) return;
+    if (this.where(({ isHoldInTheWay }) => isHoldInTheWay).length === 0) return;
     if (settings.finish === "hold") this.stop(new Error(HOLD_IN_THE_WAY));
-    await all(blocked, (member) =>
+    const held = this.where((standing) => standing.held);
+    await all(held, (member) =>
       stepOf(member, BOOKKEEPING, (target, step) => target.assertHealthy(step), signal),
     ).catch((error: unknown) =>
       this.stop(new Error(`The held upgrade cannot be finished: ${messageOf(error)}\nSet finish to "rollback" first.`)),
     );
+    // A release that cannot even be staged must not cost the rollback. The finish drops what is staged here.
+    await this.stage();
     report.info("Finishing the held upgrade first.");
-    this.hasRecovered = true;
-    await this.settle(
-      this.where(({ held }) => held),
-      "finish",
-      true,
-    ).catch((error: unknown) => this.stop(error));
+    this.applied.add("finish");
+    await this.settle(held, "finish", true).catch((error: unknown) => this.stop(error));
     await this.inspect();
   }
 
@@ -178,7 +190,8 @@ export class Release {
     const outcome = describeRollback(this.staying, (member) =>
       begun.includes(member) ? this.standings.get(member) : undefined,
     );
-    throw new RolledBack(`${failure}\n${outcome}`, { cause: error });
+    const others = this.members.filter((member) => !begun.includes(member));
+    throw new (this.isUnsettled(others) ? Unsettled : RolledBack)(`${failure}\n${outcome}`, { cause: error });
   }
 
   private async rollBackHeld(): Promise<void> {

@@ -21,6 +21,15 @@ export function findCycle(items: readonly Ordered[]): string[] | undefined {
   return items.map(({ name }) => visit(name, [])).find((cycle) => cycle !== undefined);
 }
 
+/** The names that an item comes after, directly or through others. */
+export function ancestorsOf(item: Ordered, items: readonly Ordered[]): string[] {
+  const found = new Set(item.after);
+  for (const name of found) {
+    for (const next of items.filter((other) => other.name === name).flatMap(({ after }) => after)) found.add(next);
+  }
+  return [...found];
+}
+
 export function comesAfter(later: Ordered, earlier: Ordered): boolean {
   return later.after.includes(earlier.name);
 }

@@ -22,7 +22,7 @@ const revertAndConfirm: Work = async (target, step) => {
 
 /**
  * Reverts the members last to first, and tries them all before it throws. One that comes after another may be
- * unable to run until that one is back too, so its health is judged at the end, with a second try.
+ * unable to run until that one is back too, so its health is judged at the end. Any that failed then gets a second try.
  */
 export async function rollBack(members: readonly Member[], settings: ReleaseSettings): Promise<void> {
   const failures = new Map<Member, unknown>();
@@ -37,12 +37,11 @@ export async function rollBack(members: readonly Member[], settings: ReleaseSett
     members,
     inTurn(members, comesBefore, (member) => attempt(member, isDependant(member) ? revert : revertAndConfirm)),
   );
-  const dependants = members.filter(isDependant);
   await all(
-    dependants,
-    inTurn(dependants, comesAfter, async (member) => {
-      if (!failures.has(member)) await attempt(member, confirm);
-      if (failures.has(member)) await attempt(member, revertAndConfirm);
+    members,
+    inTurn(members, comesAfter, async (member) => {
+      if (isDependant(member) && !failures.has(member)) await attempt(member, confirm);
+      if (failures.has(member) && members.length > 1) await attempt(member, revertAndConfirm);
     }),
   );
   await all(failures, async ([member, error]) => {
@@ -52,6 +51,7 @@ export async function rollBack(members: readonly Member[], settings: ReleaseSett
 
 function outcomeOf(standing: Standing | undefined): string {
   if (!standing) return "not touched";
+  if (standing.held) return 'the held upgrade runs and is healthy; finish: "rollback" undoes that too';
   if (!standing.deployed) return "what was started is removed; volumes are kept";
   return standing.isAiling
     ? "the previous revision is back, though it was not healthy before either"

@@ -91,7 +91,7 @@ export const composeStack: Deployable = {
     return { ...predicted, ...UNKNOWN_OUTPUTS, ...(isQuiet && { endpoints: state?.endpoints }) };
   },
 
-  async enlist({ id, inputs: properties, state }, operation, isLeaving) {
+  async enlist({ id, inputs: properties, state }, operation, { isLeaving }) {
     const { run, secrets, report, urn } = operation;
     const { signal } = run;
     const inputs = properties as Inputs;
@@ -103,9 +103,11 @@ export const composeStack: Deployable = {
       const unchanged = (): Promise<Properties> => Promise.resolve(state);
       return { target: NO_TARGET, observe: unchanged, aftermath: unchanged };
     }
+    // With no check to tell, an adopted folder is taken for the user's checkout, which is never rewritten.
+    const unread = { directory: site.ledger.adoptedDirectory ?? "", mounts: {}, builds: {} };
     const target = new ComposeTarget(site, {
       model: modelOf(inputs),
-      files: isLeaving ? { directory: "", mounts: {}, builds: {} } : run.composeFiles.of(urn),
+      files: isLeaving ? unread : run.composeFiles.of(urn),
       suppliers: run.imageSuppliers,
       secrets,
       claimant: { urn, id },

@@ -23,11 +23,18 @@ export interface Participant {
   aftermath(isSettled: boolean): Promise<Properties | undefined>;
 }
 
+export interface Role {
+  /** The program has dropped it, so it has not been checked in this run, and its inputs are its state. */
+  readonly isLeaving: boolean;
+  /** Another member comes after it. */
+  readonly isAwaited: boolean;
+}
+
 export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> {
   diff(...call: Parameters<Resource["diff"]>): Difference;
   preview(...call: Parameters<Resource["preview"]>): Properties;
-  /** A member that is leaving has not been checked in this run, and its inputs are its state. */
-  enlist(resource: Applied, operation: Operation, isLeaving: boolean): Promise<Participant>;
+
+  enlist(resource: Applied, operation: Operation, role: Role): Promise<Participant>;
   /** Where inputs or a state deploy to. Another place is another deployment. */
   placeOf(properties: Properties): unknown;
   /** Whether nothing of it is left to remove or to remember. */
@@ -67,7 +74,7 @@ export function standalone(kind: Deployable): Resource {
     async apply(resource, operation) {
       const { run, report } = operation;
       const settings = resource.inputs as ReleaseSettings;
-      const participant = await kind.enlist(resource, operation, false);
+      const participant = await kind.enlist(resource, operation, { isLeaving: false, isAwaited: false });
       const { target, host } = participant;
       const { timeoutSeconds } = settings;
       const member = { name: "", after: [], target, report, host, verify: [], timeoutSeconds, isLeaving: false };

@@ -1,4 +1,5 @@
 import { InputError } from "../common/errors";
+import { omit } from "../common/json";
 import { strictObject } from "../common/validate";
 import { KUBERNETES_VARIABLES, kubernetesConfigSchema } from "../kubernetes/config";
 import { connectDirectly, connectThroughRancher, parseRancherUrl } from "../kubernetes/connect";
@@ -14,13 +15,19 @@ export const kubernetesUpgradeSchema = strictObject({ ...kubernetesShape, ...rel
 export const kubernetesUpgrade = workloadsOn({
   schema: kubernetesUpgradeSchema,
   listKey: "deployments",
+  unpublished: "none",
 
   async locate({ cluster: asked, namespace = "default" }: { cluster?: string; namespace?: string }, { run }, step) {
-    const direct = serverConfig(kubernetesConfigSchema, run.config.kubernetes, KUBERNETES_VARIABLES, run.secrets);
-    // A CI system may set the variable for its own ends, so a cluster in the config comes before it.
-    const isDirect =
-      asked === undefined && (run.config.kubernetes?.url !== undefined || run.config.rancher?.cluster === undefined);
-    if (isDirect && direct.url !== undefined) {
+    const { kubernetes, rancher } = run.config;
+    // A CI system may set the variables for its own ends, so whatever the config says comes before them.
+    const variables = kubernetes?.clientCertificate ? omit(KUBERNETES_VARIABLES, ["token"]) : KUBERNETES_VARIABLES;
+    const direct = serverConfig(kubernetesConfigSchema, kubernetes, variables as Record<string, string>, run.secrets);
+    const configured = rancher?.cluster ?? (rancher?.url && parseRancherUrl(rancher.url).cluster);
+    if (
+      asked === undefined &&
+      direct.url !== undefined &&
+      (kubernetes?.url !== undefined || configured === undefined)
+    ) {
       const url = direct.url.replace(/\/+$/, "");
       return {
         url,

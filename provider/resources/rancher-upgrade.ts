@@ -14,6 +14,7 @@ export const rancherUpgradeSchema = strictObject({ ...rancherShape, ...releaseSh
 export const rancherUpgrade = workloadsOn({
   schema: rancherUpgradeSchema,
   listKey: "services",
+  unpublished: "any",
 
   async locate(asked: { environment?: string; stack?: string }, { run, urn }, step) {
     const config = serverConfig(rancherConfigSchema, run.config.rancher, RANCHER_VARIABLES, run.secrets);
@@ -27,7 +28,7 @@ export const rancherUpgrade = workloadsOn({
       throw InputError.at(["stack"], "is missing. Name Rancher's stack here, or in berth:rancher.stack.");
     }
     const { root, environment: inUrl } = parseUrl(config.url);
-    const environment = asked.environment ?? config.environment ?? inUrl;
+    const environment = asked.environment ?? run.config.rancher?.environment ?? inUrl ?? config.environment;
     const pulumi = partsOf(urn);
     const api = connect(config, root, run.projectDirectory);
     const found = await locateStack(api, { environment, stack }, `${pulumi.project}/${pulumi.stack}`, step);

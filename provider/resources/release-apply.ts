@@ -4,21 +4,45 @@ import { all, named } from "../common/parallel";
 import { indent } from "../common/text";
 import { Release, Unsettled } from "../release/machine";
 import type { Member } from "../release/member";
-import { comesBefore, inTurn } from "../release/order";
+import { ancestorsOf, inTurn } from "../release/order";
 import { observeResult, withTrueState, type Participant } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
-import { kindOf, pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
+import {
+  checkForget,
+  kindOf,
+  pairParts,
+  storedEntries,
+  type Entry,
+  type Inputs,
+  type Part,
+  type State,
+} from "./release-members";
 import { stateOf } from "./release-state";
-import type { Operation } from "./resource";
+import type { Applied, Operation } from "./resource";
 
 type Entries = (readonly [Part, Entry])[];
 
 const FORGET = "To leave a dropped member as it is, name it in forget.";
 
+/**
+ * With the members in between too, so that the order holds among any few of them. The entries of dropped members are
+ * from earlier releases, and count only where they make no cycle.
+ */
+function orderOf(part: Part, parts: readonly Part[]): string[] {
+  if (part.wanted) {
+    return ancestorsOf(
+      part,
+      parts.filter(({ wanted }) => wanted),
+    );
+  }
+  const leadsBack = (name: string): boolean =>
+    [name, ...ancestorsOf({ name, after: [name] }, parts)].includes(part.name);
+  return ancestorsOf(part, parts).filter((name) => !leadsBack(name));
+}
+
 /** Removes the members last to first. One that fails keeps those that it comes after. */
 export async function removeParts(id: string, parts: readonly Part[], removed = new Set<Part>()): Promise<void> {
-  // Entries from different releases could make a cycle, so only an order that they agree on counts.
-  const waitsFor = (part: Part, other: Part): boolean => comesBefore(part, other) && !leadsTo(parts, part, other);
+  const waitsFor = (part: Part, other: Part): boolean => orderOf(other, parts).includes(part.name);
   const remove = async (part: Part): Promise<void> => {
     const { inputs, state = {}, ...resource } = part.resource(id);
     await named(part.name, () => part.type.remove({ ...resource, inputs, state }, part.operation));
@@ -27,16 +51,11 @@ export async function removeParts(id: string, parts: readonly Part[], removed = 
   await all(parts, inTurn(parts, waitsFor, remove));
 }
 
-function leadsTo(parts: readonly Part[], from: Part, to: Part, seen = new Set<Part>()): boolean {
-  if (from === to) return true;
-  seen.add(from);
-  return parts.some((next) => from.after.includes(next.name) && !seen.has(next) && leadsTo(parts, next, to, seen));
-}
-
 async function enlist(id: string, parts: readonly Part[]): Promise<Map<Part, Participant>> {
   const enlisted = await all(parts, async (part) => {
+    const role = { isLeaving: !part.wanted, isAwaited: parts.some(({ wanted }) => wanted?.after?.includes(part.name)) };
     try {
-      return [part, await part.type.enlist(part.resource(id), part.operation, !part.wanted)] as const;
+      return [part, await part.type.enlist(part.resource(id), part.operation, role)] as const;
     } catch (error) {
       throw new Error(`${part.name}: ${messageOf(error)}${part.wanted ? "" : `\n${FORGET}`}`, { cause: error });
     }
@@ -44,21 +63,18 @@ async function enlist(id: string, parts: readonly Part[]): Promise<Map<Part, Par
   return new Map(enlisted);
 }
 
-function memberOf(part: Part, { target, host }: Participant, release: Inputs): Member {
+function memberOf(part: Part, { target, host }: Participant, release: Inputs, after: string[]): Member {
   const { name, wanted, operation } = part;
-  const { after = [], verify = [], timeoutSeconds = release.timeoutSeconds } = wanted ?? {};
+  const { verify = [], timeoutSeconds = release.timeoutSeconds } = wanted ?? {};
   return { name, after, verify, timeoutSeconds, target, host, report: operation.report, isLeaving: !wanted };
 }
 
 function describe(parts: readonly Part[], state: Properties): string[] {
-  const { members, retiring = [] } = state as State;
-  return [...Object.entries(members), ...retiring.map((entry) => [entry.name, entry] as const)].flatMap(
-    ([name, entry]) => {
-      const kind = kindOf(entry);
-      const lines = parts.find((part) => part.kind === kind)?.type.describe(entry[kind] ?? {}) ?? [];
-      return [`${name}:`, ...(lines.length > 0 ? lines : ["nothing"]).map(indent)];
-    },
-  );
+  return storedEntries(state as State).flatMap(([name, entry]) => {
+    const kind = kindOf(entry);
+    const lines = parts.find((part) => part.kind === kind)?.type.describe(entry[kind] ?? {}) ?? [];
+    return [`${name}:`, ...(lines.length > 0 ? lines : ["nothing"]).map(indent)];
+  });
 }
 
 async function aftermathOf(
@@ -76,7 +92,11 @@ async function aftermathOf(
     if (!after || (!part.stored && part.type.isEmpty(after))) return [];
     return [[part, part.entryWith(after, isSettled ? part.stored : part.entry)]];
   });
-  return stateOf(isSettled ? (state ?? inputs) : inputs, entries, isSettled ? "finished" : "interrupted");
+  return stateOf(
+    isSettled ? (state ?? inputs) : inputs,
+    entries,
+    state?.phase === "held" && state.retiring ? "held" : "finished",
+  );
 }
 
 /** The members that the program has dropped go once the others are finished. */
@@ -99,18 +119,19 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
   }
 }
 
-export async function applyRelease(
-  id: string,
-  inputs: Inputs,
-  state: State | undefined,
-  operation: Operation,
-): Promise<State> {
+export async function applyRelease(resource: Applied, operation: Operation): Promise<State> {
+  const { id, oldInputs } = resource;
+  const [inputs, state] = [resource.inputs as Inputs, resource.state as State | undefined];
   const { run, report } = operation;
   assertSomethingToRollBack(inputs, state);
   const isRollback = inputs.finish === "rollback";
-  const parts = (await pairParts(inputs, state, operation)).filter(({ stored }) => stored !== undefined || !isRollback);
+  const paired = await pairParts(inputs, state, operation, oldInputs);
+  checkForget(inputs, state, paired, report);
+  const parts = paired.filter(({ stored }) => stored !== undefined || !isRollback);
   const participants = await enlist(id, parts);
-  const members = [...participants].map(([part, participant]) => memberOf(part, participant, inputs));
+  const members = [...participants].map(([part, participant]) =>
+    memberOf(part, participant, inputs, orderOf(part, parts)),
+  );
   const hosts = { deployer: run.hosts.local, host: members.find(({ host, isLeaving }) => host && !isLeaving)?.host };
   try {
     const isHeld = await new Release(members, { settings: inputs, hosts, report, signal: run.signal }).run();

@@ -97,13 +97,16 @@ async function assertApart(members: Record<string, Entry>): Promise<void> {
   const stacks = Object.entries(members).flatMap(([name, { compose }]) => (compose ? [{ name, compose }] : []));
   for (const [index, { name, compose }] of stacks.entries()) {
     const type = await deployableOf("compose");
-    const place = type.placeOf(compose);
-    const twin = stacks.slice(0, index).find((other) => !hasUnknown(place) && same(type.placeOf(other.compose), place));
-    if (twin) {
-      throw InputError.at(
-        ["members", name, "compose", "projectName"],
-        `is also ${twin.name}'s, on the same host. Choose another.`,
-      );
+    for (const key of ["projectName", "directory"]) {
+      const placeOf = (stack: Properties): unknown => type.placeOf({ host: stack.host, projectName: stack[key] });
+      const isKnown = compose[key] !== undefined && !hasUnknown(placeOf(compose));
+      const twin = stacks.slice(0, index).find((other) => isKnown && same(placeOf(other.compose), placeOf(compose)));
+      if (twin) {
+        throw InputError.at(
+          ["members", name, "compose", key],
+          `is also ${twin.name}'s, on the same host. Choose another.`,
+        );
+      }
     }
   }
 }

@@ -5,7 +5,7 @@ import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
 import { assertIgnorable } from "./ignorable";
 import { applyRelease, removeParts } from "./release-apply";
 import { checkRelease } from "./release-check";
-import { pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
+import { checkForget, pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { changesOf, SETTING_KEYS, stateOf } from "./release-state";
 import { assertReadable, type Operation, type Resource } from "./resource";
 
@@ -25,7 +25,9 @@ function previewPart(part: Part, { finish }: Inputs): Entry | undefined {
     return part.entryWith(type.preview(part.inputs, part.state, operation));
   }
   if (!wanted && finish !== "rollback") {
-    operation.report.info(`is removed${finish === "hold" ? " at the finish" : ", once the others are finished"}`);
+    operation.report.info(
+      "is removed at the finish, and its data is not moved. To leave it, or to hand it to another resource, name it in forget.",
+    );
   }
   return undefined;
 }
@@ -54,15 +56,16 @@ export const release: Resource = {
       return { ...inputs, phase: UNKNOWN, endpoints: UNKNOWN };
     }
     warnIfNothingHeld(inputs, state, operation.report);
-    const entries = (await pairParts(inputs, state as State | undefined, operation)).flatMap((part) => {
+    const parts = await pairParts(inputs, state as State | undefined, operation);
+    checkForget(inputs, state as State | undefined, parts, operation.report);
+    const entries = parts.flatMap((part) => {
       const entry = previewPart(part, inputs);
       return entry ? [[part, entry] as const] : [];
     });
     return { ...stateOf(inputs, entries, "finished"), phase: UNKNOWN };
   },
 
-  apply: ({ id, inputs, state }, operation) =>
-    applyRelease(id, inputs as Inputs, state as State | undefined, operation),
+  apply: applyRelease,
 
   async read({ id, inputs, state: stored }, operation) {
     assertReadable(stored);

@@ -22,7 +22,11 @@ export interface Stored {
 }
 
 /** A resource to create or update. */
-export type Applied = Omit<Stored, "state"> & { readonly state?: Properties };
+export type Applied = Omit<Stored, "state"> & {
+  readonly state?: Properties;
+  /** The inputs that Pulumi stored last. Unlike the state, they follow a change of credentials. */
+  readonly oldInputs?: Properties;
+};
 
 export interface Difference {
   readonly changes: readonly Change[];

@@ -6,6 +6,7 @@ import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
 import { assertNoHostChecks, assertWatchFits } from "../release/schema";
 import type { Group } from "../workload/platform";
+import type { Unpublished } from "../workload/ports";
 import { specOf, type ServiceArguments } from "../workload/schema";
 import { assertFeasible, learnLiveSecrets, survey, type Request } from "../workload/survey";
 import { warnIfFrozen } from "./finish";
@@ -18,6 +19,7 @@ const OPTION_KEYS = ["batchSize", "intervalMillis", "startFirst", "container"];
 export interface Platform {
   readonly schema: z.ZodType<Properties>;
   readonly listKey: ListKey;
+  readonly unpublished: Unpublished;
   /** Fills in from the stack's config what `place` leaves open. The place that it gives names things by id. */
   locate(
     place: Properties,
@@ -64,7 +66,9 @@ export async function checkWorkloads(
   const options = mapValues(services, (service) => ({ ...pick(args, OPTION_KEYS), ...pick(service, OPTION_KEYS) }));
   const inputs = {
     ...pick(args, SETTING_KEYS),
-    [listKey]: mapValues(services, (service) => specOf(service, args.image as string | undefined)),
+    [listKey]: mapValues(services, (service) =>
+      specOf(service, args.image as string | undefined, platform.unpublished),
+    ),
     options: orNothing(filterValues(options, (each) => orNothing(each) !== undefined)),
   } as Inputs;
   assertNoHostChecks(inputs.verify, ["verify"], "this resource has no host. Remove it.");

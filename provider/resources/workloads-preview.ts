@@ -2,14 +2,15 @@
 import type { Properties } from "../common/json";
 import { UNKNOWN } from "../common/unknown";
 import { HOLD_IN_THE_WAY } from "../release/machine";
+import { Book } from "../workload/book";
 import { describeEdits } from "../workload/describe";
-import { foreignUpgradeOf } from "../workload/open-changes";
-import { learnLiveSecrets, plannedEdits, type Survey } from "../workload/survey";
+
+import { learnLiveSecrets, type Survey } from "../workload/survey";
 import { refusalOf } from "../workload/target";
 import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
 import { STATE_FORMAT, type Operation } from "./resource";
-import { ownerOf } from "./workloads-site";
-import { retiringOf, type Inputs, type ListKey, type State } from "./workloads-state";
+import { requestOf } from "./workloads-check";
+import { memoryOf, retiringOf, type Inputs, type ListKey, type State } from "./workloads-state";
 
 function endOfOpenChanges({ finish }: Inputs, state: State | undefined): string[] {
   return Object.entries(state?.open ?? {}).flatMap(([name, { phase, kind }]) => {
@@ -27,20 +28,18 @@ function planOf(
   operation: Operation,
 ): string[] {
   const { report, urn } = operation;
-  const owner = ownerOf(state, urn);
-  const lines = Object.entries(inputs[listKey] ?? {}).flatMap(([name, spec]) => {
-    const view = live?.workloads.get(name)?.view;
-    const edits = plannedEdits(view, spec, state?.[listKey]?.[name], owner);
-    const foreign = view && foreignUpgradeOf(view, owner);
+  const book = live && new Book(live, requestOf(inputs, listKey), memoryOf(state, listKey, urn));
+  const lines = Object.keys(inputs[listKey] ?? {}).flatMap((name) => {
+    const [edits, foreign] = [book?.editsOf(name) ?? [], book?.foreignUpgradeOf(name)];
     if (foreign !== undefined && inputs.pendingUpgrade === "refuse") {
       report.warn(`\`up\` will refuse: ${refusalOf(name, foreign)}`);
     }
-    if (edits.length > 0 && inputs.finish === "hold" && state?.open?.[name]?.phase === "held") {
+    if (edits.length > 0 && inputs.finish === "hold" && book?.changeOf(name)?.phase === "held") {
       report.warn(`\`up\` will refuse to change ${name}. ${HOLD_IN_THE_WAY}`);
     }
     const verdict = { refuse: undefined, finish: "finishes", rollback: "rolls back" }[inputs.pendingUpgrade];
     const first = foreign !== undefined && verdict ? [`first ${verdict} ${foreign} on ${name}`] : [];
-    return [...first, ...describeEdits(name, edits, view !== undefined)];
+    return [...first, ...describeEdits(name, edits, live?.workloads.has(name) === true)];
   });
   const when = inputs.finish === "hold" ? " at the finish" : "";
   return [...lines, ...retiringOf(inputs, state, listKey).map((name) => `removes ${name}${when}`)];

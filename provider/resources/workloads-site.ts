@@ -1,35 +1,33 @@
 // Opens the services of a resource on their server, and reads them back into a state.
-import { digestOf, leaves, pick, type Properties } from "../common/json";
+import { leaves, omit, pick, type Properties } from "../common/json";
 import { all } from "../common/parallel";
 import type { Step } from "../common/step";
-import { foreignUpgradeOf } from "../workload/open-changes";
-import { learnLiveSecrets, survey, type Survey } from "../workload/survey";
+import { Book } from "../workload/book";
+import { learnLiveSecrets, liveSpecs, survey, type Request, type Survey } from "../workload/survey";
 import { WorkloadTarget } from "../workload/target";
 import type { Operation } from "./resource";
 import { claimOf, requestOf, type Platform } from "./workloads-check";
 import {
+  bookedOf,
+  memoryOf,
   namesIn,
-  observedOf,
   orNothing,
   PLACE_KEYS,
   settingsOf,
   type Inputs,
+  type ListKey,
   type Specs,
   type State,
 } from "./workloads-state";
 
-export function ownerOf(state: State | undefined, urn: string): string {
-  return state?.owner ?? digestOf(urn).slice(0, 16);
-}
-
 export class Site {
   private constructor(
-    private readonly platform: Platform,
+    private readonly listKey: ListKey,
     private readonly operation: Operation,
-    private readonly owner: string,
+    private readonly request: Request,
     private readonly live: Survey,
-    readonly where: Properties,
-    readonly target: WorkloadTarget,
+    readonly book: Book,
+    readonly where: Properties & { url: string },
   ) {}
 
   /** Gives nothing, and asks no server, when neither the program nor the state names a service. */
@@ -41,33 +39,36 @@ export class Site {
     step: Step,
   ): Promise<Site | undefined> {
     const { listKey } = platform;
-    const { run, urn, secrets } = operation;
     const request = requestOf(inputs, listKey);
-    const names = [...Object.keys(request.specs), ...namesIn(state, listKey)];
+    const named = Object.keys(request.specs);
+    const names = [...named, ...namesIn(state, listKey)];
     if (names.length === 0) return undefined;
     const asked = pick(inputs.url === undefined ? (state ?? {}) : inputs, PLACE_KEYS);
     const { url, place, group } = await platform.locate(asked, operation, step);
-    const live = await survey(group, names, { ...state?.options, ...request.options }, step);
-    const managed = state?.[listKey] ?? {};
-    learnLiveSecrets(live, [request.specs, managed, state?.previous ?? {}], secrets);
-    const owner = ownerOf(state, urn);
-    const target = new WorkloadTarget(live, {
-      ...request,
-      owner,
-      managed,
-      noted: state?.open ?? {},
-      pendingUpgrade: inputs.pendingUpgrade,
-      watchSeconds: inputs.watchSeconds,
-      isClaimed: (name) => run.claims.has(claimOf(group, name)),
+    const options = { ...omit(state?.options ?? {}, named), ...request.options } as Request["options"];
+    const live = await survey(group, names, options, step);
+    const memory = memoryOf(state, listKey, operation.urn);
+    learnLiveSecrets(live, [request.specs, memory.managed, memory.previous], operation.secrets);
+    return new Site(listKey, operation, request, live, new Book(live, request, memory), { url, ...place });
+  }
+
+  targetFor({ pendingUpgrade, watchSeconds }: Inputs, isAwaited: boolean): WorkloadTarget {
+    const { run, secrets } = this.operation;
+    return new WorkloadTarget(this.live, this.book, {
+      ...this.request,
+      pendingUpgrade,
+      watchSeconds,
+      isAwaited,
+      isClaimed: (name) => run.claims.has(claimOf(this.live.group, name)),
+      isSecret: (text) => secrets.redact(text) !== text,
     });
-    return new Site(platform, operation, owner, live, { url, ...place }, target);
   }
 
   private async drift(step: Step): Promise<State["drift"]> {
     const entries = await all(this.live.workloads, async ([name, workload]): Promise<[string, string][]> => {
       const { view } = workload;
-      const foreign = foreignUpgradeOf(view, this.owner);
-      const isUnderWay = view.isFinishing || (this.target.open.get(name)?.phase ?? "held") !== "held";
+      const foreign = this.book.foreignUpgradeOf(name);
+      const isUnderWay = view.isFinishing || (this.book.changeOf(name)?.phase ?? "held") !== "held";
       if (foreign === undefined && !isUnderWay && view.isHealthy && !view.isStopped) return [];
       const images = await workload.running(step).catch(() => undefined);
       const counted = [...new Set(images)].map(
@@ -79,19 +80,18 @@ export class Site {
     return orNothing(Object.fromEntries(entries.flat()));
   }
 
-  /** `managed` names the values to read, and `previous` is what a rollback of the open changes would return to. */
-  async stateOf(settings: Properties, managed: Specs, previous: Specs | undefined, step: Step): Promise<State> {
+  /** The state by the last read. `managed` names the values that go into it. */
+  lastSeen(settings: Properties, managed: Specs): State {
     const { secrets } = this.operation;
-    learnLiveSecrets(this.live, [managed, previous ?? {}], secrets);
-    const observed = observedOf(this.live, this.target, this.platform.listKey, managed, previous);
+    const { previous } = this.book.memory;
+    learnLiveSecrets(this.live, [managed, previous], secrets);
+    const booked = bookedOf(this.book, this.listKey, liveSpecs(this.live, managed));
     // Old values may hold secrets that the program has since replaced.
-    for (const secret of secrets.foundIn(leaves(observed.previous).map(String))) secrets.add(secret);
-    return {
-      ...settingsOf(settings),
-      ...this.where,
-      owner: this.owner,
-      ...observed,
-      drift: await this.drift(step),
-    } as State;
+    for (const secret of secrets.foundIn(leaves(booked.previous).map(String))) secrets.add(secret);
+    return { ...settingsOf(settings), ...this.where, ...booked } as State;
+  }
+
+  async stateOf(settings: Properties, managed: Specs, step: Step): Promise<State> {
+    return { ...this.lastSeen(settings, managed), drift: await this.drift(step) };
   }
 }

@@ -1,13 +1,14 @@
 // The inputs and state of a RancherUpgrade or KubernetesUpgrade, and how they are compared.
 import { changesBetween, type Change } from "../common/changes";
-import { filterValues, mapValues, pick, same, type Properties } from "../common/json";
+import { digestOf, filterValues, mapValues, pick, same, type Properties } from "../common/json";
 import { hasUnknown } from "../common/unknown";
 import { RELEASE_KEYS, type ReleaseSettings } from "../release/schema";
+import type { Book, Memory } from "../workload/book";
 import type { OpenChange } from "../workload/open-changes";
 import type { Options } from "../workload/platform";
 import type { Spec } from "../workload/spec";
 import { liveSpecs, type Survey } from "../workload/survey";
-import type { Wanted, WorkloadTarget } from "../workload/target";
+import type { Wanted } from "../workload/target";
 import type { Phase } from "./deployable";
 import { phaseChanges } from "./finish";
 import { STATE_FORMAT, type Difference } from "./resource";
@@ -37,6 +38,7 @@ export type State = Inputs & {
   previous?: Specs;
   open?: Record<string, OpenChange>;
   created?: string[];
+  committed?: readonly string[];
   /** The services that are not simply at rest and healthy, with what runs of them. */
   drift?: Record<string, string>;
 };
@@ -54,23 +56,26 @@ export function orNothing<Filled extends object>(value: Filled): Filled | undefi
   return Object.keys(value).length > 0 ? value : undefined;
 }
 
-/** What the server has, in the terms of a state. */
-export function observedOf(
-  survey: Survey,
-  target: WorkloadTarget,
-  listKey: ListKey,
-  managed: Specs,
-  previous: Specs | undefined,
-): Pick<State, "format" | "phase" | "previous" | "open" | "created" | ListKey> {
-  const { interrupted, held } = target.standing;
-  const open = orNothing(Object.fromEntries(target.open));
+export function memoryOf(state: State | undefined, listKey: ListKey, urn: string): Memory {
+  const managed = state?.[listKey] ?? {};
+  const { owner = digestOf(urn).slice(0, 16), previous = managed, open = {}, committed = [] } = state ?? {};
+  return { owner, managed, previous, open, committed };
+}
+
+/** The part of a state that needs no server. `specs` stand in it as they are. */
+export function bookedOf(book: Book, listKey: ListKey, specs: Specs): Properties {
+  const { interrupted, held } = book.standing;
+  const { owner, previous, committed } = book.memory;
+  const open = orNothing(book.memory.open);
   return {
     format: STATE_FORMAT,
     phase: interrupted ? "interrupted" : held ? "held" : "finished",
-    [listKey]: liveSpecs(survey, managed),
+    owner,
+    [listKey]: specs,
     previous: open && previous,
     open,
-    created: orNothing(target.created),
+    created: orNothing(book.created),
+    committed: orNothing(committed),
   };
 }
 

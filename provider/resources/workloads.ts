@@ -5,78 +5,99 @@ import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
 import { NO_TARGET } from "../common/target";
 import { DIAGNOSIS, settleLimit } from "../release/member";
 import { merge } from "../workload/spec";
-import type { Deployable, Participant } from "./deployable";
+import type { Deployable, Participant, Role } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
 import { assertIgnorable } from "./ignorable";
 import { assertReadable, STATE_FORMAT, type Operation } from "./resource";
 import { checkWorkloads, type Platform } from "./workloads-check";
 import { previewWorkloads } from "./workloads-preview";
-import { ownerOf, Site } from "./workloads-site";
+import { Site } from "./workloads-site";
 import {
   differenceOf,
+  memoryOf,
   namesIn,
   PLACE_KEYS,
   placeOf,
   SETTING_KEYS,
   settingsOf,
   type Inputs,
+  type Specs,
   type State,
 } from "./workloads-state";
+
+function movedServer(state: State, site: Site): string {
+  return `It was deployed to ${state.url}, and the config now names ${site.where.url}.`;
+}
+
+function assertSameServer(state: State, site: Site | undefined): void {
+  if (!site || site.where.url === state.url) return;
+  throw new Error(
+    `${movedServer(state, site)} If the server has moved, run \`pulumi up\` first; else name the old one again.`,
+  );
+}
+
+/** The same server under another URL has the marks that Berth left. */
+function checkMove(state: State | undefined, site: Site, { report }: Operation): void {
+  if (state?.url === undefined || state.url === site.where.url) return;
+  const open = Object.keys(state.open ?? {})
+    .filter((name) => !site.book.changeOf(name))
+    .sort();
+  if (open.length > 0) {
+    throw new Error(
+      `${movedServer(state, site)} Name the old one again, and finish or roll back ${open.join(", ")} there first.`,
+    );
+  }
+  const left = (state.created ?? []).filter((name) => !site.book.isCreated(name));
+  if (left.length > 0) {
+    report.warn(`${movedServer(state, site)} What Berth created on the old one stays: ${left.join(", ")}.`);
+  }
+}
 
 async function enlist(
   platform: Platform,
   inputs: Inputs,
   state: State | undefined,
   operation: Operation,
-  isLeaving: boolean,
+  role: Role,
 ): Promise<Participant> {
   const { listKey } = platform;
   const { run, report, urn } = operation;
-  const deployed = state?.[listKey] ?? {};
-  const specs = isLeaving ? {} : (inputs[listKey] ?? {});
-  const previous = state?.previous ?? deployed;
+  const specs = role.isLeaving ? {} : (inputs[listKey] ?? {});
   const open = (known: State | undefined, step: Step): Promise<Site | undefined> =>
     Site.open(platform, { ...inputs, [listKey]: specs }, known, operation, step);
   const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(state, step));
-  const bare = {
-    ...settingsOf(inputs),
-    format: STATE_FORMAT,
-    phase: "finished",
-    owner: ownerOf(state, urn),
-    [listKey]: {},
-  };
   if (!site) {
+    const { owner } = memoryOf(state, listKey, urn);
+    const bare = { ...settingsOf(inputs), format: STATE_FORMAT, phase: "finished", owner, [listKey]: {} };
     return { target: NO_TARGET, observe: () => Promise.resolve(bare), aftermath: () => Promise.resolve(state) };
   }
+  checkMove(state, site, operation);
 
   const observe = async (step: Step): Promise<State> => {
-    if (inputs.finish !== "rollback") return site.stateOf(inputs, isLeaving ? deployed : specs, previous, step);
-    const result = await site.stateOf(inputs, previous, undefined, step);
-    return same(result[listKey], specs) ? result : { ...result, phase: "rolled-back" };
+    const isRollback = inputs.finish === "rollback";
+    const result = await site.stateOf(inputs, isRollback || role.isLeaving ? site.book.memory.managed : specs, step);
+    const phase = isRollback && !same(result[listKey], specs) ? "rolled-back" : result.phase;
+    return { ...result, phase, committed: undefined };
   };
 
   const aftermath = async (isSettled: boolean): Promise<Properties | undefined> => {
     if (isSettled && !state) return undefined;
-    const managed = merge(previous, isSettled ? deployed : merge(deployed, specs));
-    const noted = {
-      ...bare,
-      ...state,
-      ...site.where,
-      open: Object.fromEntries(site.target.open),
-      created: site.target.created,
-    } as State;
+    const images = mapValues(specs, ({ image }) => ({ image }));
+    const managed = isSettled ? site.book.memory.managed : merge<Specs>(images, site.book.memory.managed);
+    const settings = (isSettled && state) || inputs;
+    const noted = site.lastSeen(settings, managed);
     const look = async (step: Step): Promise<State | undefined> =>
-      (await open(noted, step))?.stateOf(isSettled ? noted : inputs, managed, previous, step);
+      (await open({ ...noted, [listKey]: managed }, step))?.stateOf(settings, managed, step);
     const seen = await runStep(operation, DIAGNOSIS, look).catch(() => undefined);
     if (!isSettled) {
       const drift = mapValues(noted.open ?? {}, () => "not known, as the server does not answer");
-      return seen ?? { ...noted, previous, phase: "interrupted", drift };
+      return seen ?? { ...noted, phase: "interrupted", drift };
     }
     const truthOf = (each: Properties | undefined): Properties => pick(each ?? {}, [listKey, "open", "created"]);
     return !seen || (same(truthOf(seen), truthOf(state)) && state?.phase !== "interrupted") ? state : seen;
   };
 
-  return { target: site.target, observe, aftermath };
+  return { target: site.targetFor(inputs, role.isAwaited), observe, aftermath };
 }
 
 async function remove(
@@ -95,18 +116,15 @@ async function remove(
       operation,
       step,
     );
-    if (!site || site.where.url === state.url) return site;
-    throw new Error(
-      `It was deployed to ${state.url}, and the config now names ${String(site.where.url)}. ` +
-        "If the server has moved, run `pulumi up` first; else name the old one again.",
-    );
+    assertSameServer(state, site);
+    return site;
   };
   // A server that is gone must not keep a resource which, by its state, left nothing there.
   const site = await open().catch((error: unknown) => {
     if (hasWork) throw error;
     operation.report.warn(`Berth created nothing there, and leaves it without a look. ${messageOf(error)}`);
   });
-  if (site) await during(step.report, "removing what Berth created", () => site.target.destroy(step));
+  if (site) await during(step.report, "removing what Berth created", () => site.targetFor(inputs, false).destroy(step));
 }
 
 export function workloadsOn(platform: Platform): Deployable {
@@ -123,9 +141,9 @@ export function workloadsOn(platform: Platform): Deployable {
     preview: (inputs, state, operation) =>
       previewWorkloads(inputs as Inputs, state as State | undefined, listKey, operation),
 
-    enlist({ inputs, state }, operation, isLeaving) {
+    enlist({ inputs, state }, operation, role) {
       assertSomethingToRollBack(inputs, state);
-      return enlist(platform, inputs as Inputs, state as State | undefined, operation, isLeaving);
+      return enlist(platform, inputs as Inputs, state as State | undefined, operation, role);
     },
 
     read({ state: stored }, operation) {
@@ -134,11 +152,11 @@ export function workloadsOn(platform: Platform): Deployable {
       return runStep({ report: operation.report, signal: operation.run.signal }, BOOKKEEPING, async (step) => {
         const site = await Site.open(platform, state, state, operation, step);
         if (!site) return state;
-        const seen = await site.stateOf(state, state[listKey] ?? {}, state.previous ?? state[listKey], step);
+        assertSameServer(state, site);
+        const seen = await site.stateOf(state, state[listKey] ?? {}, step);
         for (const [name, problem] of Object.entries(seen.drift ?? {})) operation.report.warn(`${name}: ${problem}`);
         return {
           ...seen,
-          url: state.url,
           phase: state.phase === "rolled-back" && !seen.open ? state.phase : seen.phase,
         };
       });

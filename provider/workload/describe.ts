@@ -1,16 +1,14 @@
 // Words for previews and failures.
 import { formatPath } from "../common/json";
 import { hasUnknown } from "../common/unknown";
-import { isUpgrade, type Edit, type Value } from "./spec";
+import { isUpgrade, type Edit } from "./spec";
 
-function show(value: Value | undefined): string {
-  if (value === undefined) return "(none)";
-  return hasUnknown(value) ? "(known at up)" : JSON.stringify(value);
-}
-
-/** The value of a variable that goes is not shown: only the program could have told that it is a secret. */
+/** A live value is shown only against a known one: only that can tell whether it is a secret. */
 function describeEdit({ path, from, to }: Edit): string {
-  return `${formatPath(path)}: ${to === undefined ? "removed" : `${show(from)} => ${show(to)}`}`;
+  if (to === undefined) return `${formatPath(path)}: removed`;
+  const before = from === undefined ? "(none)" : JSON.stringify(from);
+  if (!hasUnknown(to)) return `${formatPath(path)}: ${before} => ${JSON.stringify(to)}`;
+  return `${formatPath(path)}: ${path.at(-1) === "image" ? `${before} => ` : ""}(known at up)`;
 }
 
 /** One service's plan, with each live value against the wanted one. */

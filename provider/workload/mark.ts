@@ -8,8 +8,14 @@ export const MARK_FORMAT = 1;
 /** What a rollback must put back that the server does not. */
 export interface Restore {
   readonly scale?: number;
+  readonly scaledTo?: number;
   readonly wasStopped?: boolean;
   readonly wasUnhealthy?: boolean;
+}
+
+/** The scale to put back, unless someone has set another since. */
+export function scaleToRestore({ scale, scaledTo }: Restore = {}, live: number | null | undefined): number | undefined {
+  return live === scaledTo ? scale : undefined;
 }
 
 export interface Mark {
@@ -18,7 +24,7 @@ export interface Mark {
   readonly owner: string;
   readonly release: string;
   readonly restore?: Restore;
-  /** The owner that created the service, and may remove it. */
+  /** Stands for the resource that created the service, and may remove it. */
   readonly createdBy?: string;
   /** The sidekicks and health checks that the owner added. */
   readonly added?: readonly string[];

@@ -1,7 +1,7 @@
 // The changes that are neither finished nor rolled back. The server has the last word on them; Pulumi's state adds what
 // it cannot record: that an upgrade passed its checks, a change of scale alone, and a rollback that is not complete.
 import type { Standing } from "../common/target";
-import type { Restore } from "./mark";
+import { scaleToRestore, type Restore } from "./mark";
 import type { View } from "./platform";
 
 export interface OpenChange {
@@ -27,14 +27,16 @@ export function openChangeOf(view: View, noted: OpenChange | undefined, owner: s
   if (!noted || isNoted) return undefined;
   if (noted.kind === "scale") return noted;
   // Someone has rolled it back, which leaves the scale as it was.
-  return noted.restore.scale === undefined ? undefined : { ...noted, phase: "rolling-back", kind: "scale" };
+  return scaleToRestore(noted.restore, view.spec.scale) === undefined
+    ? undefined
+    : { ...noted, phase: "rolling-back", kind: "scale" };
 }
 
 /** Says whose unfinished upgrade stands in the way, if anyone's does. */
 export function foreignUpgradeOf(view: View, owner: string): string | undefined {
   if (view.isUpgradedByHand) return `an unfinished upgrade that Berth did not start (${view.status})`;
-  if (view.unfinished !== "upgrade" || isOwnedBy(view, owner)) return undefined;
-  return `an unfinished upgrade by another Berth resource or stack (${view.status})`;
+  if (view.unfinished === undefined || isOwnedBy(view, owner)) return undefined;
+  return `an unfinished ${view.unfinished} by another Berth resource or stack (${view.status})`;
 }
 
 export function standingOf(

@@ -16,6 +16,7 @@ export interface Order {
   readonly edits: readonly Edit[];
   readonly mark: Mark;
   readonly options: Options;
+  readonly isSecret: (text: string) => boolean;
 }
 
 /** A service as it was last read. */
@@ -32,6 +33,7 @@ export interface View {
   readonly unfinished?: "upgrade" | "creation";
   /** An upgrade that the mark does not account for is under way, or waits for a verdict. */
   readonly isUpgradedByHand: boolean;
+  /** The mark's upgrade is being finished. */
   readonly isFinishing: boolean;
 }
 

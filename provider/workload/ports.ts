@@ -1,8 +1,8 @@
 // Published ports, as a map from the container's port ("80/tcp") to where it is published ("8080,127.0.0.1:81").
 import { compareText } from "../common/json";
 
-/** The program names no public port, so whichever one the server has will do. */
-export const ANY_PORT = "any";
+/** Stands where no public port is named. Rancher then keeps or picks one, and Kubernetes publishes none. */
+export type Unpublished = "any" | "none";
 
 export interface Port {
   readonly address?: string;
@@ -24,9 +24,9 @@ export function keyOf({ target, protocol }: Port): string {
   return `${target}/${protocol}`;
 }
 
-export function toPortMap(ports: readonly Port[]): Record<string, string> {
+export function toPortMap(ports: readonly Port[], unpublished: Unpublished): Record<string, string> {
   const bindingOf = ({ address, published }: Port): string =>
-    `${address === undefined || address === "0.0.0.0" ? "" : `${address}:`}${published ?? ANY_PORT}`;
+    `${address === undefined || address === "0.0.0.0" ? "" : `${address}:`}${published ?? unpublished}`;
   const bindingsOf = (key: string): string[] => ports.filter((port) => keyOf(port) === key).map(bindingOf);
   return Object.fromEntries(
     ports.map(keyOf).map((key) => [key, [...new Set(bindingsOf(key))].sort(compareText).join()]),
@@ -34,7 +34,7 @@ export function toPortMap(ports: readonly Port[]): Record<string, string> {
 }
 
 export function portsAt(key: string, bindings: string): Port[] {
-  return bindings.split(",").flatMap((binding) => parsePort(`${binding.replace(ANY_PORT, "")}:${key}`) ?? []);
+  return bindings.split(",").flatMap((binding) => parsePort(`${binding.replace(/any|none/, "")}:${key}`) ?? []);
 }
 
 export function formatPort({ address, published, ...port }: Port): string {
@@ -45,7 +45,7 @@ export function formatPort({ address, published, ...port }: Port): string {
 
 /** Whether the live bindings of a port are what the program asks for. */
 export function satisfies(live: string, wanted: string): boolean {
-  return live === wanted || live.replace(/\d+$/, ANY_PORT) === wanted;
+  return live === wanted || live.replace(/\d+$/, "any") === wanted;
 }
 
 export function collide(a: Port, b: Port): boolean {

@@ -4,7 +4,7 @@ import { filterValues, mapValues, pick, type Properties } from "../common/json";
 import { text } from "../common/validate";
 import { REFERENCE } from "../image";
 import { MARK_KEY } from "./mark";
-import { parsePort, toPortMap } from "./ports";
+import { parsePort, toPortMap, type Unpublished } from "./ports";
 import type { ContainerSpec, Spec } from "./spec";
 
 const scalar = z.union([text, z.number(), z.boolean()]);
@@ -54,17 +54,21 @@ function withoutEmpty<Tree extends Properties>(tree: Tree): Tree {
   return filterValues(tree, (value) => value !== undefined && !isEmpty(value)) as Tree;
 }
 
-function containerSpecOf(container: ContainerArguments): ContainerSpec {
+function containerSpecOf(container: ContainerArguments, unpublished: Unpublished): ContainerSpec {
   const ports = (container.ports ?? []).flatMap((each) => parsePort(String(each)) ?? []);
   return withoutEmpty({
     ...pick({ ...container }, ["image", "healthCheck"]),
     environment: mapValues(container.environment ?? {}, String),
     labels: mapValues(container.labels ?? {}, String),
-    ports: toPortMap(ports),
+    ports: toPortMap(ports, unpublished),
   });
 }
 
-export function specOf(service: ServiceArguments, sharedImage: string | undefined): Spec {
-  const sidekicks = mapValues(service.sidekicks ?? {}, containerSpecOf);
-  return withoutEmpty({ ...containerSpecOf({ image: sharedImage, ...service }), scale: service.scale, sidekicks });
+export function specOf(service: ServiceArguments, sharedImage: string | undefined, unpublished: Unpublished): Spec {
+  const sidekicks = mapValues(service.sidekicks ?? {}, (sidekick) => containerSpecOf(sidekick, unpublished));
+  return withoutEmpty({
+    ...containerSpecOf({ image: sharedImage, ...service }, unpublished),
+    scale: service.scale,
+    sidekicks,
+  });
 }

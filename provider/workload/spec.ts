@@ -24,6 +24,9 @@ export interface Edit {
   readonly to?: Value;
 }
 
+/** Stands for a variable that takes its value from elsewhere. Berth sets none of those, so it removes none. */
+export const REFERENCED = "(from a Secret, ConfigMap or field)";
+
 const MAPS = ["environment", "labels", "ports", "healthCheck"] as const;
 
 function own<Item>(record: Record<string, Item> | undefined, key: string): Item | undefined {
@@ -72,7 +75,8 @@ function containerEdits(live: ContainerSpec, wanted: ContainerSpec, managed: Con
     const displaced = map === "ports" ? displacedPorts(live, wanted) : [];
     for (const key of new Set([...Object.keys({ ...wanted[map], ...managed[map] }), ...displaced])) {
       const [from, to] = [own<Value>(live[map], key), own<Value>(wanted[map], key)];
-      const isMet = to === undefined ? from === undefined : own<Value>(known[map], key) === to;
+      const stays = from === undefined || from === REFERENCED || (map === "healthCheck" && key === "port");
+      const isMet = to === undefined ? stays : own<Value>(known[map], key) === to;
       if (!isMet) edits.push({ path: [...at, map, key], from, to });
     }
   }

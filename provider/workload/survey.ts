@@ -6,8 +6,8 @@ import { all } from "../common/parallel";
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import { suggestAmong } from "../common/suggest";
-import type { Group, Options, View, Workload } from "./platform";
-import { editsOf, project, type Edit, type Spec } from "./spec";
+import type { Group, Options, Workload } from "./platform";
+import { editsOf, project, type Spec } from "./spec";
 
 const READS_AT_ONCE = 8;
 
@@ -38,11 +38,6 @@ export async function survey(
     return workload ? [[name, workload]] : [];
   });
   return { group, workloads: new Map(found.flat()) };
-}
-
-export function plannedEdits(view: View | undefined, wanted: Spec, managed: Spec | undefined, owner: string): Edit[] {
-  const added = view?.mark?.owner === owner ? (view.mark.added ?? []) : [];
-  return editsOf(view?.spec ?? {}, wanted, managed ?? {}, added);
 }
 
 /** What stands on the server in the place of a secret, now or after a rollback, is one too. */

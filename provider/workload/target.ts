@@ -1,23 +1,20 @@
 import { all, allOrNone, named } from "../common/parallel";
 import { during, type Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
+import type { Book } from "./book";
 import { assertStillHealthy, awaitHealthy, type Watched } from "./health";
-import { MARK_FORMAT } from "./mark";
-import { foreignUpgradeOf, openChangeOf, standingOf, type OpenChange } from "./open-changes";
+import { isOwnedBy } from "./open-changes";
 import type { Order, Workload } from "./platform";
-import { addedParts, isUpgrade, scaleIn, type Edit, type Spec } from "./spec";
-import { assertFeasible, plannedEdits, type Request, type Survey } from "./survey";
+import { assertFeasible, type Request, type Survey } from "./survey";
 
 export interface Wanted extends Request {
-  readonly owner: string;
-  /** What the last release named. */
-  readonly managed: Record<string, Spec>;
-  /** The open changes that Pulumi's state knows of. */
-  readonly noted: Record<string, OpenChange>;
   readonly pendingUpgrade: "refuse" | "finish" | "rollback";
   readonly watchSeconds: number;
+  /** Other members come after this one, so the services that do not change must be healthy too. */
+  readonly isAwaited: boolean;
   /** Whether some resource of the program names the service, which then must not be removed. */
   readonly isClaimed: (name: string) => boolean;
+  readonly isSecret: Order["isSecret"];
 }
 
 export function refusalOf(name: string, foreign: string): string {
@@ -26,7 +23,6 @@ export function refusalOf(name: string, foreign: string): string {
 
 /** Services in a Rancher stack or a Kubernetes namespace, as the release state machine drives them. */
 export class WorkloadTarget implements Target {
-  readonly open: Map<string, OpenChange>;
   /** What `awaitHealth` and `assertHealthy` look at. */
   private watched: Watched[] = [];
   private isUpgraded = false;
@@ -34,105 +30,41 @@ export class WorkloadTarget implements Target {
 
   constructor(
     private readonly survey: Survey,
+    private readonly book: Book,
     private readonly wanted: Wanted,
-  ) {
-    this.open = new Map(Object.entries(wanted.noted));
-    this.reconcile();
-  }
+  ) {}
 
-  private reconcile(): void {
-    const { workloads } = this.survey;
-    for (const name of new Set([...this.open.keys(), ...workloads.keys()])) {
-      const view = workloads.get(name)?.view;
-      const change = view && openChangeOf(view, this.open.get(name), this.wanted.owner);
-      if (change) this.open.set(name, change);
-      else this.open.delete(name);
-    }
+  private among(names: readonly string[]): [string, Workload][] {
+    return [...this.survey.workloads].filter(([name]) => names.includes(name));
   }
 
   /** Works on each of these services that exists. A failure names its service, and does not stop the others. */
-  private each<T>(names: Iterable<string>, work: (workload: Workload, name: string) => Promise<T>): Promise<T[]> {
-    const existing = [...this.survey.workloads].filter(([name]) => [...names].includes(name));
-    return all(existing, ([name, workload]) => named(name, () => work(workload, name)));
-  }
-
-  private inPhase(...phases: OpenChange["phase"][]): string[] {
-    return [...this.open].filter(([, { phase }]) => phases.includes(phase)).map(([name]) => name);
-  }
-
-  private move(names: readonly string[], phase: OpenChange["phase"]): void {
-    for (const [name, change] of this.open) if (names.includes(name)) this.open.set(name, { ...change, phase });
+  private each<T>(names: readonly string[], work: (workload: Workload, name: string) => Promise<T>): Promise<T[]> {
+    return all(this.among(names), ([name, workload]) => named(name, () => work(workload, name)));
   }
 
   private watch(names: readonly string[]): void {
-    const chosen = [...this.survey.workloads].filter(([name]) => names.includes(name));
-    this.watched = chosen.map(([name, workload]) => ({ name, workload, version: workload.view.version }));
-  }
-
-  private editsOf(name: string): Edit[] {
-    const { specs, managed, owner } = this.wanted;
-    const spec = specs[name];
-    return spec ? plannedEdits(this.survey.workloads.get(name)?.view, spec, managed[name], owner) : [];
-  }
-
-  private foreignUpgradeOf(name: string): string | undefined {
-    const view = this.survey.workloads.get(name)?.view;
-    return view && foreignUpgradeOf(view, this.wanted.owner);
-  }
-
-  /** The services that this resource created. */
-  get created(): string[] {
-    const own = [...this.survey.workloads].filter(([, { view }]) => view.mark?.createdBy === this.wanted.owner);
-    return own.map(([name]) => name).sort();
+    this.watched = this.among(names).map(([name, workload]) => ({ name, workload, version: workload.view.version }));
   }
 
   private get dropped(): string[] {
-    return this.created.filter((name) => !this.wanted.specs[name] && !this.wanted.isClaimed(name));
-  }
-
-  get standing(): Standing {
-    const views = new Map([...this.survey.workloads].map(([name, { view }]) => [name, view]));
-    const isHoldInTheWay = this.inPhase("held").some((name) => this.editsOf(name).length > 0);
-    return { ...standingOf(views, this.open, this.wanted.owner), isHoldInTheWay };
+    return this.book.created.filter((name) => !this.wanted.specs[name] && !this.wanted.isClaimed(name));
   }
 
   async inspect(step: Step): Promise<Standing> {
     await this.each([...this.survey.workloads.keys()], (workload) => workload.refresh(step));
-    this.reconcile();
-    this.watch(this.inPhase("held"));
-    return this.standing;
-  }
-
-  private orderOf(name: string, release: string): Order {
-    const { specs, options, owner } = this.wanted;
-    const view = this.survey.workloads.get(name)?.view;
-    const edits = this.editsOf(name);
-    const restore = {
-      scale: scaleIn(edits) === undefined ? undefined : view?.spec.scale,
-      wasStopped: view?.isStopped || undefined,
-      wasUnhealthy: (view && !view.isHealthy) || undefined,
-      ...this.open.get(name)?.restore,
-    };
-    const added = addedParts(
-      view?.spec ?? {},
-      specs[name] ?? {},
-      view?.mark?.owner === owner ? (view.mark.added ?? []) : [],
-    );
-    const createdBy = view ? view.mark?.createdBy : owner;
-    return {
-      edits,
-      options: options[name] ?? {},
-      mark: { format: MARK_FORMAT, owner, release, restore, createdBy, added },
-    };
+    this.book.reconcile();
+    this.watch(this.book.inPhase("held"));
+    return this.book.standing;
   }
 
   async stage(step: Step): Promise<boolean> {
-    const { survey, wanted } = this;
+    const { survey, book, wanted } = this;
     await assertFeasible(survey, wanted, step);
     const news = await all(Object.keys(wanted.specs), async (name) => {
-      const foreign = this.foreignUpgradeOf(name);
+      const foreign = book.foreignUpgradeOf(name);
       if (foreign !== undefined && wanted.pendingUpgrade === "refuse") throw new Error(refusalOf(name, foreign));
-      const [order, live] = [this.orderOf(name, "rehearsal"), survey.workloads.get(name)];
+      const [order, live] = [book.orderOf(name, "rehearsal", wanted.isSecret), survey.workloads.get(name)];
       if (order.edits.length === 0 && live) return foreign !== undefined;
       await named(name, () => survey.group.rehearse(name, order, live, step));
       return true;
@@ -145,12 +77,14 @@ export class WorkloadTarget implements Target {
   async resume(): Promise<void> {}
 
   private async makeWay(name: string, workload: Workload, step: Step): Promise<void> {
+    const { book } = this;
     await workload.refresh(step);
-    const [foreign, verdict] = [this.foreignUpgradeOf(name), this.wanted.pendingUpgrade];
-    // A finish of our own that hangs is in the way like anyone's.
-    if (foreign === undefined && !(workload.view.isFinishing && verdict !== "refuse")) return;
+    const [foreign, verdict] = [book.foreignUpgradeOf(name), this.wanted.pendingUpgrade];
+    // Recovery has already waited for a finish of our own, so one that still hangs would keep out the fix.
+    const isStuck = workload.view.isFinishing && isOwnedBy(workload.view, book.owner) && book.editsOf(name).length > 0;
+    if (foreign === undefined && !(isStuck && verdict === "rollback")) return;
     if (verdict === "refuse") throw new Error(refusalOf("it", foreign ?? ""));
-    step.report.warn(`${name} has ${foreign ?? "a finish that has not ended"}. As pendingUpgrade says: ${verdict}.`);
+    step.report.warn(`${name} has ${foreign ?? "a finish that does not end"}. As pendingUpgrade says: ${verdict}.`);
     await workload.overrule(verdict, step);
   }
 
@@ -158,26 +92,26 @@ export class WorkloadTarget implements Target {
     const { group, workloads } = this.survey;
     const live = workloads.get(name);
     if (live) await this.makeWay(name, live, step);
-    const order = this.orderOf(name, release);
+    const order = this.book.orderOf(name, release, this.wanted.isSecret);
     if (live && order.edits.length === 0) return;
-    const kind =
-      !live || this.open.get(name)?.kind === "creation" ? "creation" : isUpgrade(order.edits) ? "upgrade" : "scale";
-    this.open.set(name, { release, phase: "upgrading", kind, restore: order.mark.restore ?? {} });
+    this.book.begin(name, order);
     if (live) await live.upgrade(order, step);
     else workloads.set(name, await group.create(name, order, step));
   }
 
   async upgrade(step: Step, release: string): Promise<void> {
+    const { book, wanted } = this;
+    const names = Object.keys(wanted.specs);
     this.isUpgraded = true;
     // What a failed recovery has left is judged with this release.
-    this.move(this.inPhase("rolling-back"), "upgrading");
+    book.move("rolling-back", "upgrading");
     await during(step.report, "upgrading", () =>
-      allOrNone(Object.keys(this.wanted.specs), step.signal, (name, signal) =>
+      allOrNone(names, step.signal, (name, signal) =>
         named(name, () => this.upgradeOne(name, release, { ...step, signal })),
       ),
     );
-    const staysStopped = ({ kind, restore }: OpenChange): boolean => kind === "scale" && restore.wasStopped === true;
-    this.watch([...this.open].filter(([, change]) => !staysStopped(change)).map(([name]) => name));
+    const started = book.opened(({ kind, restore }) => kind !== "scale" || !restore.wasStopped);
+    this.watch(wanted.isAwaited ? [...names, ...started] : started);
   }
 
   awaitHealth(step: Step): Promise<void> {
@@ -189,100 +123,89 @@ export class WorkloadTarget implements Target {
   }
 
   async diagnose(step: Step): Promise<string> {
-    return (await this.each([...this.open.keys()], (workload) => workload.diagnose(step).catch(() => ""))).join("");
+    return (await this.each(this.book.opened(), (workload) => workload.diagnose(step).catch(() => ""))).join("");
   }
 
   hold(): Promise<void> {
-    this.move(this.inPhase("upgrading"), "held");
+    this.book.move("upgrading", "held");
     return Promise.resolve();
   }
 
   async finish(step: Step): Promise<void> {
-    await this.each([...this.open.keys()], async (workload, name) => {
-      await workload.finish(this.wanted.owner, step);
-      this.open.delete(name);
+    const { book } = this;
+    book.commit();
+    await this.each(book.opened(), async (workload, name) => {
+      await workload.finish(book.owner, step);
+      book.close(name, "finished");
     });
     this.isFinished = this.isUpgraded;
   }
 
   async cleanUp(step: Step): Promise<void> {
-    const finishing = [...this.survey.workloads].filter(([, { view }]) => view.isFinishing && !view.isUpgradedByHand);
-    await during(step.report, "finishing", () =>
-      this.each(
-        finishing.map(([name]) => name),
-        (workload) => workload.awaitFinish(step),
-      ),
-    );
+    const finishing = [...this.survey.workloads]
+      .filter(([, { view }]) => view.isFinishing && isOwnedBy(view, this.book.owner))
+      .map(([name]) => name);
+    await during(step.report, "finishing", () => this.each(finishing, (workload) => workload.awaitFinish(step)));
     if (this.isFinished) await this.remove(this.dropped, step);
   }
 
   private async remove(names: readonly string[], step: Step): Promise<void> {
-    await this.each(names, async (workload, name) => {
+    const own = names.filter((name) => this.book.isCreated(name));
+    await this.each(own, async (workload, name) => {
       await workload.remove(step);
       this.survey.workloads.delete(name);
     });
-    for (const name of names) this.open.delete(name);
+    for (const name of names) this.book.close(name, "undone");
     if (names.length > 0) await this.survey.group.removeIfVacant(step);
   }
 
   abandonHeld(): Promise<void> {
-    this.move(this.inPhase("held"), "rolling-back");
+    this.book.move("held", "rolling-back");
     return Promise.resolve();
   }
 
   private async undoCreations(names: readonly string[], step: Step): Promise<void> {
     const { group, workloads } = this.survey;
     // A creation whose answer never came may have gone through.
-    await all(
-      names.filter((name) => !workloads.has(name)),
-      async (name) => {
-        const found = await group.find(name, {}, step);
-        if (found?.view.mark?.createdBy === this.wanted.owner) workloads.set(name, found);
-      },
-    );
+    const unanswered = names.filter((name) => !workloads.has(name));
+    await all(unanswered, async (name) => {
+      const found = await group.find(name, {}, step);
+      if (found && this.book.isCreated(name, found.view)) workloads.set(name, found);
+    });
     await this.remove(names, step);
   }
 
   async rollBack(step: Step): Promise<void> {
-    this.move(this.inPhase("upgrading"), "rolling-back");
-    const changes = [...this.open].filter(([, { phase }]) => phase === "rolling-back");
-    const namesOf = (test: (change: OpenChange) => boolean): string[] =>
-      changes.filter(([, change]) => test(change)).map(([name]) => name);
-    const undoUpgrades = (): Promise<unknown> =>
-      this.each(
-        namesOf(({ kind }) => kind !== "creation"),
-        (workload, name) => workload.rollBack(this.wanted.owner, this.open.get(name)?.restore ?? {}, step),
-      );
-    await all(
-      [
-        undoUpgrades,
-        () =>
-          this.undoCreations(
-            namesOf(({ kind }) => kind === "creation"),
-            step,
-          ),
-      ],
-      (undo) => undo(),
+    const { book } = this;
+    book.move("upgrading", "rolling-back");
+    const creations = book.opened(({ phase, kind }) => phase === "rolling-back" && kind === "creation");
+    const others = book.inPhase("rolling-back").filter((name) => !creations.includes(name));
+    const undo = (workload: Workload, name: string): Promise<void> =>
+      workload.rollBack(book.owner, book.changeOf(name)?.restore ?? {}, step);
+    await all<Promise<unknown>, unknown>(
+      [this.each(others, undo), this.undoCreations(creations, step)],
+      (work) => work,
     );
-    this.watch(namesOf(({ restore }) => !restore.wasUnhealthy && !restore.wasStopped));
+    this.watch(
+      book.opened(({ phase, restore }) => phase === "rolling-back" && !restore.wasUnhealthy && !restore.wasStopped),
+    );
   }
 
   async confirmRollback(step: Step): Promise<void> {
-    await this.each(this.inPhase("rolling-back"), async (workload, name) => {
-      await workload.confirmRollback(this.wanted.owner, step);
-      this.open.delete(name);
+    await this.each(this.book.inPhase("rolling-back"), async (workload, name) => {
+      await workload.confirmRollback(this.book.owner, step);
+      this.book.close(name, "undone");
     });
   }
 
   /** Removes what this resource created, and leaves no change of its own open on the rest. */
   async destroy(step: Step): Promise<void> {
-    for (const name of [...this.open.keys()]) if (this.wanted.isClaimed(name)) this.open.delete(name);
-    await this.remove(
-      this.created.filter((name) => !this.wanted.isClaimed(name)),
-      step,
-    );
+    const { book, wanted } = this;
+    for (const name of book.opened().filter(wanted.isClaimed)) book.close(name, "finished");
+    await this.remove(this.dropped, step);
     await this.rollBack(step);
     await this.confirmRollback(step);
+    for (const name of book.opened()) step.report.warn(`${name} stays as it runs, so its held change is finished.`);
     await this.finish(step);
     await this.cleanUp(step);
   }

@@ -126,3 +126,18 @@ test("members on two hosts keep their order; an added one goes with a failure, a
   await release(project, { members: { db, mail }, finish: "finish" }).up();
   expect(await running()).toEqual(["-mail-mail-1", "-db-db-1"]);
 });
+
+test("a member that took another's port gives it back in a rollback, and a renamed one keeps its containers", async () => {
+  const [project, port] = [new Project(), freePort()];
+  await release(project, { members: { app: compose(project, "", { web: web("app", port) }) } }).up();
+  const members = {
+    app: compose(project, "", { web: web("app") }),
+    proxy: { ...compose(project, "-proxy", { web: web("proxy", port) }), after: ["app"] },
+  };
+  expect(await release(project, { members, verify: [{ command: "false" }] }).upFails()).toContain(
+    "The rollback succeeded",
+  );
+  const before = await project.containers();
+  await release(project, { members: { site: compose(project, "", { web: web("app", port) }) } }).up();
+  expect([await get(port), await project.containers()]).toEqual(["app", before]);
+});

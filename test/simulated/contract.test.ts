@@ -1,6 +1,7 @@
 // What RancherUpgrade and KubernetesUpgrade both promise.
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { UNKNOWN } from "../../provider/common/unknown";
 import { Deployment, secret } from "../support/deployment";
 import { until } from "../support/waiting";
 import { cutAfter, FAILING, onKubernetes, onRancher, V1, V2, versions } from "./support";
@@ -87,6 +88,44 @@ describe.each([
       /worker: is no longer healthy[^]*rollback succeeded/,
     );
     expect(running()).toEqual(V1);
+  });
+
+  test("a variable that a failed release overrode is the owner's again, even after a rollback that broke off", async () => {
+    const { server, app, list } = await start();
+    await app.up({ [list]: { api: { environment: { DB: "theirs" } } } });
+    app.stored = undefined;
+    await app.up({ [list]: { api: versions(1).api } });
+    cutAfter(1, server);
+    await app.upFails({ [list]: { api: { environment: { DB: "ours" } } } });
+    server.clearFaults();
+    await app.up({ [list]: { api: versions(1).api } });
+    await app.preview({ [list]: { api: { environment: { DB: "next" } } } });
+    expect(app.output).toContain('environment.DB: "theirs" => "next"');
+    await app.preview({ [list]: { api: { environment: { DB: UNKNOWN } } } });
+    expect(app.output).toContain("environment.DB: (known at up)");
+  });
+
+  test("a hold whose finish fails its checks stays held, and says so; destroy finishes it, and says so", async () => {
+    const { app, list, running, isAtRest } = await start();
+    await app.up({ [list]: versions(2), finish: "hold" });
+    expect(await app.upFails({ [list]: versions(2), finish: "finish", ...FAILING })).toContain("the held upgrade runs");
+    expect(app.state.phase).toBe("held");
+    await app.destroy();
+    expect([app.output, running(), isAtRest("api")]).toEqual([
+      expect.stringContaining("held change is finished"),
+      V2,
+      true,
+    ]);
+  });
+
+  test("another server in the config is not taken for the one that holds the release", async () => {
+    const [{ app, list }, elsewhere] = [await start(), await start()];
+    const args = { createMissing: true, [list]: { api: versions(2).api, mail: { image: "a:1" } } };
+    await app.up({ ...args, finish: "hold" });
+    app.config = elsewhere.config;
+    await expect(app.refresh()).rejects.toThrow(/It was deployed to .* the config now names/);
+    await expect(app.destroy()).rejects.toThrow(/It was deployed to .* the config now names/);
+    expect(await app.upFails({ ...args, finish: "rollback" })).toContain("finish or roll back api, mail there first");
   });
 
   test("an unhealthy service takes its fix, and a fix that fails does not wait for the old one's health", async () => {
@@ -202,7 +241,10 @@ describe.each([
     const { app, config, list, running, isAtRest } = await start();
     const other = new Deployment(app.urn.split(/::|:/).at(-2), config, app.defaults);
     other.urn = other.urn.replace("accept", "test");
-    await other.up({ [list]: versions(2), finish: "hold" });
+    await other.up({ [list]: { ...versions(2), mail: { image: "a:1" } }, createMissing: true, finish: "hold" });
+    expect(await app.upFails({ [list]: { mail: { image: "a:2" } } })).toContain(
+      "mail has an unfinished creation by another",
+    );
     const args = { [list]: { api: { environment: { A: "1" } } } };
     await app.preview(args);
     expect(app.output).toContain("`up` will refuse: api has an unfinished upgrade by another Berth resource or stack");

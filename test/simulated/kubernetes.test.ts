@@ -1,4 +1,5 @@
 // Rancher 2 and Kubernetes in particular.
+import { secret } from "../support/deployment";
 import { certificate } from "../support/servers";
 import { FAILING, onKubernetes, V1, V2, versions } from "./support";
 
@@ -162,6 +163,69 @@ test("someone's change on top of ours fails the release, and is left alone then 
   await server.settled();
   await app.up({ deployments: { api: {} } });
   expect(server.running("shop/api")).toEqual(["shop/api:hotfix", "shop/api:hotfix"]);
+});
+
+test("a hold that someone has built on is not rolled back over their change", async () => {
+  const { server, app } = await onKubernetes();
+  await app.up({ ...API, finish: "hold" });
+  setImage(server, "shop/api:hotfix");
+  await server.settled();
+  await app.up({ ...API, finish: "rollback" });
+  expect([app.output, server.running("shop/api")[0]]).toEqual([
+    expect.stringContaining("No upgrade is held"),
+    "shop/api:hotfix",
+  ]);
+});
+
+test("the annotation holds no secret, yet a later run rolls one back", async () => {
+  const { server, app } = await onKubernetes();
+  const template = () => server.deployment("shop/api").spec.template;
+  server.edit(
+    "shop/api",
+    ({ spec }) => void (spec.template.spec.containers[0].env = [{ name: "THEIRS", value: "canary" }]),
+  );
+  await server.settled();
+  const withKey = (key, finish) => ({ deployments: { api: { environment: { KEY: secret(key) } } }, finish });
+  await app.up(withKey("canary-$$1", "auto"));
+  const before = template();
+  await app.up(withKey("canary-2", "hold"));
+  expect(JSON.stringify(server.deployment("shop/api").metadata)).not.toContain("canary");
+  await app.up(withKey("canary-2", "rollback"));
+  expect(template()).toEqual(before);
+});
+
+test("a host port goes when the program names none, and a reference in a dropped variable's place stays", async () => {
+  const { server, app } = await onKubernetes();
+  const reference = { name: "KEY", valueFrom: { secretKeyRef: { name: "s", key: "k" } } };
+  await app.up({ deployments: { api: { ports: ["8080:80"], environment: { KEY: "1" }, healthCheck: { port: 80 } } } });
+  server.edit("shop/api", ({ spec }) => void (spec.template.spec.containers[0].env = [reference]));
+  await server.settled();
+  await app.up({ deployments: { api: { ports: [80], healthCheck: { periodSeconds: 2 } } } });
+  const { ports, env, readinessProbe } = server.deployment("shop/api").spec.template.spec.containers[0];
+  expect([ports, env, readinessProbe.tcpSocket]).toEqual([
+    [{ containerPort: 80, protocol: "TCP" }],
+    [reference],
+    { port: 80 },
+  ]);
+});
+
+test("a container that an earlier program named is not the primary for good", async () => {
+  const { server, app } = await onKubernetes();
+  server.addDeployment("shop/web", { containers: ["web", "proxy"].map((name) => ({ name, image: `${name}:1` })) });
+  await app.up({ deployments: { web: { container: "proxy", image: "proxy:2" } } });
+  await app.up({ deployments: { web: { image: "web:2" } } });
+  expect(server.deployment("shop/web").spec.template.spec.containers).toMatchObject([
+    { image: "web:2" },
+    { image: "proxy:2" },
+  ]);
+});
+
+test("a cluster in the config comes before a CI system's own variables", async () => {
+  const [{ server, app, running }, ci] = [await onKubernetes(), await onKubernetes()];
+  Object.assign(process.env, { KUBE_URL: ci.server.url, KUBE_TOKEN: ci.server.token });
+  app.config = { rancher: { url: `${server.url}/k8s/clusters/c-abc12`, token: server.scopedToken() } };
+  await app.up({ deployments: versions(2) });
+  expect([running(), ci.server.requests]).toEqual([V2, []]);
 });
 
 test("a created namespace outlives its Deployments", async () => {

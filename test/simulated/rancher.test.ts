@@ -23,6 +23,7 @@ describe("finding the server and the stack", () => {
     process.env.RANCHER_URL = `${server.url}/v1/projects/1a5/`;
     process.env.RANCHER_ACCESS_KEY = server.accountKey.accessKey;
     expect(await app.upFails(API)).toMatch(/secretKey: is missing.*RANCHER_SECRET_KEY/);
+    process.env.RANCHER_ENVIRONMENT = "Other";
     process.env.RANCHER_SECRET_KEY = `${server.accountKey.secretKey}\n`;
     await app.up({ services: versions(2) });
     expect(running()).toEqual(V2);
@@ -113,11 +114,29 @@ describe("finding the server and the stack", () => {
     expect([server.service("blog/a"), server.running("blog/theirs")]).toEqual([undefined, ["c:1"]]);
   });
 
-  test("destroy does not take another server for the one that was deployed to", async () => {
-    const [{ app }, elsewhere] = [await onRancher(), await onRancher()];
+  test("a new stack is asked for once, and a name that a sidekick has is refused in staging", async () => {
+    const { server, app } = await onRancher();
+    const args = (sidekicks) => ({
+      stack: "blog",
+      createMissing: true,
+      image: "a:1",
+      services: { a: { sidekicks }, b: { sidekicks } },
+    });
+    expect(await app.upFails(args({ log: { image: "log:1" } }))).toMatch(/Staging failed: .: the name log is taken/);
+    await app.up(args({}));
+    expect(server.writes.filter(({ path }) => path.endsWith("/stacks"))).toHaveLength(1);
+  });
+
+  test("a clone of a created service is not Berth's to remove", async () => {
+    const { server, app } = await onRancher();
     await app.up({ createMissing: true, services: { mail: { image: "a:1" } } });
-    app.config = elsewhere.config;
-    await expect(app.destroy()).rejects.toThrow(/It was deployed to .* the config now names/);
+    server.addService("shop/clone", {
+      image: "a:1",
+      launchConfig: { labels: server.service("shop/mail").launchConfig.labels },
+    });
+    await app.up({ services: { mail: {}, clone: {} } });
+    await app.destroy();
+    expect([server.service("shop/mail"), server.running("shop/clone")]).toEqual([undefined, ["a:1"]]);
   });
 });
 
@@ -182,6 +201,10 @@ describe("what is sent", () => {
     const ids = server.service("shop/api").instanceIds;
     await app.up({ services: { api: { scale: 3 } } });
     expect(server.service("shop/api").instanceIds).toEqual(expect.arrayContaining(ids));
+    server.inject({
+      when: ({ action }) => action === "upgrade" && server.service("shop/api").state !== "active",
+      effect: { status: 403 },
+    });
     await app.up({ services: { api: { scale: 1, image: "shop/api:2" } } });
     expect([actionsOn(server), server.running("shop/api")]).toEqual([
       ["PUT 200", "PUT 200", "upgrade 202", "finishupgrade 202"],
@@ -385,6 +408,31 @@ describe("other people", () => {
       /someone else has upgraded it[^]*left as it is[^]*running: 2 of shop\/api:hotfix/,
     );
     expect(actionsOn(server)).toEqual(["upgrade 202"]);
+  });
+
+  test("a rollback leaves a scale that someone has set since, and someone's finish is awaited, not overruled", async () => {
+    const { server, app } = await onRancher();
+    await app.up({ services: { api: { image: "shop/api:2", scale: 3 } }, finish: "hold" });
+    for (const act of [
+      () => server.act("shop/api", "rollback"),
+      () => server.update("shop/api", { scale: 5 }),
+      () => upgradeByHand(server, "shop/api:hotfix"),
+    ]) {
+      act();
+      await server.settled();
+    }
+    server.stall("shop/api", "finishing-upgrade");
+    server.act("shop/api", "finishupgrade");
+    await app.up({ services: { api: {}, worker: versions(2).worker }, pendingUpgrade: "rollback" });
+    expect(server.running("shop/api")).toEqual(Array(5).fill("shop/api:hotfix"));
+  });
+
+  test("an image from another registry is drift", async () => {
+    const { server, app } = await onRancher();
+    await app.up(API);
+    upgradeByHand(server, "other.example.com/shop/api:2");
+    await server.settled();
+    expect(await app.preview(API)).toEqual(["services.api.image"]);
   });
 
   test("a mark of a newer format is refused", async () => {

@@ -80,6 +80,9 @@ test("a dropped member that cannot be removed is tried again, or forgotten on re
     /release is finished, but a dropped member was not removed: mail: /,
   );
   expect([rancher.running(), app.state.retiring]).toMatchObject([V2, [{ name: "mail" }]]);
+  expect(await app.upFails({ members: members(2), forget: ["mial"] })).toContain(
+    'forget[0]: "mial" is no member that was deployed. Did you mean "mail"?',
+  );
   await app.up({ members: members(2), forget: ["mail"] });
   expect([rancher.exists("mail"), app.state.retiring]).toEqual([true, undefined]);
 });
@@ -94,6 +97,8 @@ test("a renamed member keeps its services, and a moved one leaves its old place 
   await app.up({ members: { mail: moved } });
   await app.up({ members: { post: moved } });
   expect([rancher.exists("mail"), rancher.server.running("post/mail")]).toEqual([false, ["mail:1"]]);
+  await app.destroy();
+  expect(rancher.server.service("post/mail")).toBeUndefined();
 });
 
 test("where one rollback fails, state and message say what runs where, and the next up carries on", async () => {
@@ -154,6 +159,62 @@ test("a hold that someone has finished in part goes forward, and is not rolled b
   expect(await app.upFails({ members: members(2), finish: "rollback" })).toContain("cannot be rolled back whole");
   await app.up({ members: members(2), finish: "finish" });
   expect([running(), rancher.isAtRest("worker"), kubernetes.isAtRest("api")]).toEqual([[V2, V2], true, true]);
+});
+
+const refuse = ({ server }, wanted) =>
+  server.inject({
+    when: ({ action, name }) => action === wanted && name === "api",
+    times: Infinity,
+    effect: { status: 403 },
+  });
+
+test("a committed release whose finish keeps failing is not rolled back in part", async () => {
+  const { app, members, rancher, running } = await start();
+  refuse(rancher, "finishupgrade");
+  await app.upFails({ members: members(2) });
+  expect(await app.upFails({ members: members(2), ...FAILING })).toContain(
+    "The earlier release could not be completed",
+  );
+  expect(running()).toEqual([V2, V2]);
+});
+
+test("a finished change of scale commits the others", async () => {
+  const { app, onStack, rancher } = await start();
+  const members = (version) => ({ a: onStack({ api: versions(version).api }), b: onStack({ worker: { scale: 2 } }) });
+  refuse(rancher, "finishupgrade");
+  await app.upFails({ members: members(2) });
+  rancher.server.clearFaults();
+  await app.upFails({ members: members(3), ...FAILING });
+  expect(rancher.running()).toEqual(["shop/api:2", "shop/api:2", "shop/worker:1", "shop/worker:1"]);
+});
+
+test("an upgrade that a failed rollback left live is held, not finished", async () => {
+  const { app, onStack, rancher } = await start();
+  const args = { members: { a: onStack({ api: versions(2).api }) }, finish: "hold" };
+  refuse(rancher, "rollback");
+  await app.upFails({ ...args, ...FAILING });
+  await app.up(args);
+  expect([app.state.phase, rancher.isAtRest("api")]).toEqual(["held", false]);
+});
+
+test("a hold is finished to make way only if all of it is healthy, and the next release can be staged", async () => {
+  const { app, members, kubernetes, running } = await start();
+  await app.up({ members: members(2), finish: "hold" });
+  kubernetes.server.inject({ when: ({ path }) => path.includes("dryRun"), effect: { status: 403 } });
+  expect(await app.upFails({ members: members(3) })).toContain("Staging failed");
+  kubernetes.server.sicken("shop/api:2");
+  await kubernetes.server.settled();
+  expect(await app.upFails({ members: members(3, 2) })).toContain("The held upgrade cannot be finished: new: api");
+  await app.up({ members: members(3, 2), finish: "rollback" });
+  expect(running()).toEqual([V1, V1]);
+});
+
+test("a member waits for the one before it, also where that does not change", async () => {
+  const { app, members, rancher, kubernetes } = await start();
+  rancher.server.sicken("shop/api:1");
+  await rancher.server.settled();
+  expect(await app.upFails({ members: members(1, 2), timeoutSeconds: 1 })).toMatch(/old: api: timed out.*unhealthy/);
+  expect(kubernetes.server.writes).toEqual([]);
 });
 
 test("destroy removes the members last to first", async () => {
