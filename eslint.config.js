@@ -2,9 +2,9 @@ const js = require("@eslint/js");
 const { defineConfig } = require("eslint/config");
 const typescript = require("typescript-eslint");
 
-const targets = ["compose", "kubernetes", "rancher", "workload"];
+const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
-const layers = ["plugin", "resources", "release", ...targets, "image", "host", "http", "common"];
+const layers = ["plugin", "resources", "release", ...targets, "systemd", "docker", "image", "host", "http", "common"];
 const layerRules = layers.map((layer, index) => ({
   files: [`provider/${layer}/**`],
   rules: {
@@ -17,7 +17,12 @@ const layerRules = layers.map((layer, index) => ({
             .map((above) => ({ regex: `\\.\\./${above}(/|$)`, message: "Imports run one way." })),
           ...(layer === "plugin" ? [] : [{ regex: "^@(pulumi|grpc)/", message: "Only plugin/ knows the protocol." }]),
           ...(targets.includes(layer)
-            ? [{ regex: "\\.\\./(image/|rancher/(?!config))", message: "Targets do not import each other's insides." }]
+            ? [
+                {
+                  regex: "\\.\\./(container/|image/|rancher/(?!config))",
+                  message: "Targets do not import each other's insides.",
+                },
+              ]
             : []),
         ],
       },

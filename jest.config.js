@@ -2,7 +2,12 @@ const project = (name) => ({
   displayName: name,
   testMatch: [`<rootDir>/test/${name}/*.test.ts`],
   // As CommonJS, the plugin's lazy imports go through jest too.
-  transform: { "\\.ts$": ["ts-jest", { tsconfig: { module: "commonjs", target: "ES2023", isolatedModules: true } }] },
+  transform: {
+    "\\.ts$": [
+      "ts-jest",
+      { tsconfig: { module: "commonjs", target: "ES2023", isolatedModules: true, esModuleInterop: true } },
+    ],
+  },
   moduleNameMapper: { "^(\\./[\\w-]+)\\.js$": ["$1.js", "$1"] },
   modulePathIgnorePatterns: ["<rootDir>/dist"],
 });

@@ -12,7 +12,9 @@ export { Image, type ImageArgs } from "./image";
 export { KubernetesUpgrade, type KubernetesUpgradeArgs } from "./kubernetes-upgrade";
 export { RancherUpgrade, type RancherUpgradeArgs } from "./rancher-upgrade";
 export { Release, type MemberArgs, type ReleaseArgs } from "./release";
-export type { Endpoint } from "../provider/compose/endpoints";
+export { SystemdContainer, type SystemdContainerArgs } from "./systemd-container";
+export { SystemdTarget, type SystemdTargetArgs } from "./systemd-target";
+export type { Endpoint } from "../provider/docker/endpoints";
 export type { Phase } from "../provider/resources/deployable";
 export type { Spec as LiveService } from "../provider/workload/spec";
 

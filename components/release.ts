@@ -1,6 +1,6 @@
 import { CustomResource, type CustomResourceOptions, type Input, type Output } from "@pulumi/pulumi";
 import type { z } from "zod";
-import type { Endpoint } from "../provider/compose/endpoints";
+import type { Endpoint } from "../provider/docker/endpoints";
 import type { ReleaseSettings } from "../provider/release/schema";
 import type { Phase } from "../provider/resources/deployable";
 import type { memberSettingsShape, releaseSettingsShape } from "../provider/resources/release-check";
@@ -8,12 +8,16 @@ import type { ComposeStackArgs } from "./compose-stack";
 import type { Inputs } from "./inputs";
 import type { KubernetesUpgradeArgs } from "./kubernetes-upgrade";
 import type { RancherUpgradeArgs } from "./rancher-upgrade";
+import type { SystemdContainerArgs } from "./systemd-container";
+import type { SystemdTargetArgs } from "./systemd-target";
 
 type Body<Args> = Input<Omit<Args, keyof ReleaseSettings>>;
 
-/** Has one of `compose`, `rancher` and `kubernetes`, with the arguments of that resource. */
+/** Has one of `compose`, `container`, `target`, `rancher` and `kubernetes`, with the arguments of that resource. */
 export interface MemberArgs extends Inputs<z.input<z.ZodObject<typeof memberSettingsShape>>> {
   compose?: Body<ComposeStackArgs>;
+  container?: Body<SystemdContainerArgs>;
+  target?: Body<SystemdTargetArgs>;
   rancher?: Body<RancherUpgradeArgs>;
   kubernetes?: Body<KubernetesUpgradeArgs>;
 }
@@ -24,7 +28,7 @@ export interface ReleaseArgs extends Inputs<z.input<z.ZodObject<typeof releaseSe
 
 /** Deployments of any kind, on any hosts, that all finish or all roll back. */
 export class Release extends CustomResource {
-  /** The published ports of each Compose member. */
+  /** The published ports of each member on a host. */
   declare readonly endpoints: Output<Record<string, Endpoint[]>>;
   declare readonly phase: Output<Phase>;
 

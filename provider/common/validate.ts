@@ -6,6 +6,8 @@ import { hasUnknown } from "./unknown";
 
 type Issue = z.core.$ZodIssue;
 
+const UNKNOWN_KEY = "is not a known property.";
+
 /** Any text but NUL, which no command, path or environment variable can carry. */
 export const text = z.string().refine((value) => !value.includes("\0"), "contains a NUL character. Remove it.");
 export const nonEmptyText = text.min(1, "is empty. Give a value, or leave the property out.");
@@ -14,13 +16,18 @@ export const variableName = z
   .string()
   .regex(/^[A-Za-z_]\w*$/, "is not a variable name. Use letters, digits and _, and no digit first.");
 
-/** An object that refuses keys it does not know, and suggests the ones it does. */
-export function strictObject<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+/** An object that refuses keys it does not know, and suggests the ones it does, unless `refusalOf` knows better. */
+export function strictObject<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  refusalOf?: (key: string) => string | undefined,
+): z.ZodObject<Shape, z.core.$strict> {
   const known = Object.keys(shape);
   return z.strictObject(shape, {
     // One line a key; faultsOf() splits them again.
     error: (issue) =>
-      issue.code === "unrecognized_keys" ? issue.keys.map((key) => suggest(key, known)).join("\n") : undefined,
+      issue.code === "unrecognized_keys"
+        ? issue.keys.map((key) => refusalOf?.(key) ?? `${UNKNOWN_KEY} ${suggest(key, known)}`).join("\n")
+        : undefined,
   });
 }
 
@@ -55,7 +62,7 @@ function faultsOf(issue: Issue, parent: Path, input: unknown): Fault[] {
     const remedies = issue.message.split("\n");
     return issue.keys.map((key, index) => ({
       path: [...path, key],
-      reason: `is not a known property. ${remedies[index]}`,
+      reason: remedies[index] ?? UNKNOWN_KEY,
     }));
   }
   if (issue.code === "invalid_key") return issue.issues.map(({ message }) => ({ path, reason: message }));
@@ -80,7 +87,7 @@ export function validate<Schema extends z.ZodType>(schema: Schema, input: unknow
   if (result.success) return result.data;
   const isCertain = ({ path, reason }: Fault): boolean => {
     const value = valueAt(input, path);
-    return reason.startsWith("is not a known property") || typeof value !== "string" || !hasUnknown(value);
+    return reason.startsWith(UNKNOWN_KEY) || typeof value !== "string" || !hasUnknown(value);
   };
   const faults = result.error.issues.flatMap((issue) => faultsOf(issue, [], input)).filter(isCertain);
   if (faults.length > 0) throw new InputError(faults);

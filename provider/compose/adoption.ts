@@ -1,10 +1,11 @@
 // Takes over a project that Compose already runs, without restarting it.
 import { mapValues, same } from "../common/json";
 import type { Step } from "../common/step";
+import type { RunConfig } from "../docker/inspected";
 import { indent, lines } from "../common/text";
 import { sequence, sh } from "../host/script";
 import { imageIds } from "../image";
-import { isForeign, labelOf, type Container, type RunConfig } from "./containers";
+import { isForeign, labelOf, type Container } from "./containers";
 import { FILE_FUNCTIONS, surveyMounts } from "./files";
 import type { Layout } from "./layout";
 import { secretTargetOf, type Model, type Service } from "./model";

@@ -10,7 +10,7 @@ export const findCompose = sh`
   fi`;
 
 /** Runs Compose on a model that Berth wrote, where nothing from the shell or a stray `.env` may count. */
-export function compose(args: readonly string[]): Script {
+export function compose(args: readonly (string | Script)[]): Script {
   return sh`
     ${findCompose}
     unset COMPOSE_PROFILES COMPOSE_FILE COMPOSE_PROJECT_NAME COMPOSE_REMOVE_ORPHANS COMPOSE_ENV_FILES COMPOSE_COMPATIBILITY

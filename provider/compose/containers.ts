@@ -1,46 +1,10 @@
 import { compareText, filterValues, pick, type Properties } from "../common/json";
 import type { Step } from "../common/step";
+import { DIRECTORY_LABEL, type Inspected } from "../docker/inspected";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
 
 export const PROJECT_LABEL = "com.docker.compose.project";
-/** On every container that Berth made: the folder of the stack's record. */
-export const DIRECTORY_LABEL = "berth.directory";
-
-type Bindings = Record<string, { HostIp: string; HostPort: string }[] | null> | null;
-
-/** The part of an image's or a container's configuration that Berth reads. */
-export interface RunConfig {
-  Image?: string;
-  Env?: string[] | null;
-  Cmd?: string[] | null;
-  Entrypoint?: string[] | null;
-  User?: string;
-  WorkingDir?: string;
-  StopTimeout?: number;
-  Labels?: Record<string, string> | null;
-  Healthcheck?: { Test?: string[] };
-}
-
-/** What `docker inspect` says of a container. */
-export interface Inspected {
-  Id: string;
-  Name: string;
-  Image: string;
-  RestartCount: number;
-  State: {
-    Status: string;
-    ExitCode: number;
-    StartedAt: string;
-    OOMKilled?: boolean;
-
-    Health?: { Status: string; Log?: { ExitCode: number; Output: string }[] | null };
-  };
-  Config: RunConfig;
-  HostConfig: Properties & { RestartPolicy: { Name: string }; PortBindings: Bindings };
-  NetworkSettings: { Networks: Properties | null; Ports: Bindings };
-  Mounts: { Type: string; Name?: string; Source: string; Destination: string; RW: boolean }[];
-}
 
 export interface Container extends Inspected {
   readonly service: string;

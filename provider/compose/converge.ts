@@ -1,14 +1,15 @@
 import { messageOf } from "../common/errors";
+import { revisionsOf } from "../common/record";
 import { BOOKKEEPING, delayed, during, type Step } from "../common/step";
 import { archiveOf, unpackInto } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { idsOf, type Container } from "./containers";
 import { imageNames } from "./images";
-import { redefined, wavesOf } from "./model";
+import { isAwaited, redefined, wavesOf } from "./model";
 import { Monitor } from "./monitor";
 import { isDown, planConvergence, type Action, type Convergence } from "./plan";
-import { revisionsOf, type Revision } from "./record";
+import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
 
@@ -122,7 +123,8 @@ export class Converger {
     const awaited = names
       .flatMap((name) => Object.entries(this.revision.model.services[name]?.depends_on ?? {}))
       .filter(
-        ([name, { condition }]) => condition !== "service_started" && (!isRollback || this.plan.actions.has(name)),
+        ([name, { condition }]) =>
+          isAwaited(this.revision.model, name, condition) && (!isRollback || this.plan.actions.has(name)),
       )
       .map(([name]) => name);
     if (awaited.length > 0) await this.monitor.waitFor(awaited, step);

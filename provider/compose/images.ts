@@ -1,38 +1,22 @@
 // Gets a model's images onto the host, and keeps them there for as long as a rollback may need them.
 import { Limiter } from "../common/limiter";
 import type { Step } from "../common/step";
+import { keepImages } from "../docker/keep";
 import type { Host } from "../host/host";
-import { sequence, sh, type Script } from "../host/script";
-import { imageId, imageIds, pullImage } from "../image";
+import { sequence, sh } from "../host/script";
+import { imageId, imageIds, pullImage, type Supplier } from "../image";
 import { buildService } from "./builds";
 import { keepsDefinition, type Model, type Service } from "./model";
 import type { Revision } from "./record";
 import type { BuildSources } from "./resolve";
 import type { Site } from "./site";
 
-/** Puts an image that the program builds onto a host. */
-export type Supplier = (host: Host, step: Step) => Promise<void>;
-
 export interface ImageOrigins {
   readonly builds: Record<string, BuildSources>;
   readonly suppliers: ReadonlyMap<string, Supplier>;
 }
 
-const KEEP_REPOSITORY = "berth-keep";
 const PULLS_AT_ONCE = 4;
-
-function keepTag(projectName: string, id: string): string {
-  return `${projectName}-${id.replace("sha256:", "").slice(0, 12)}`;
-}
-
-/** Untags the images that the project no longer needs. Docker deletes one that has no other name and no container. */
-export function releaseImages(projectName: string, revisions: readonly Revision[]): Script {
-  const kept = revisions.flatMap(({ images }) => Object.values(images)).map((id) => keepTag(projectName, id));
-  return sh`
-    for tag in $(docker image ls --format '{{.Tag}}' ${KEEP_REPOSITORY} | grep -x -e ${`${projectName}-[0-9a-f]\\{12\\}`}); do
-      case ${` ${kept.join(" ")} `} in *" $tag "*) ;; *) docker image rm ${KEEP_REPOSITORY}":$tag" >/dev/null 2>&1 || : ;; esac
-    done`;
-}
 
 async function fetchImage(
   host: Host,
@@ -108,10 +92,14 @@ export async function stageImages(
     }
     return [name, id];
   });
-  const keeps = [...new Set(images.map(([, id]) => id))].map(
-    (id) => sh`docker tag ${id} ${`${KEEP_REPOSITORY}:${keepTag(projectName, id)}`}`,
+  await host.run(
+    "tag the images to keep",
+    keepImages(
+      projectName,
+      images.map(([, id]) => id),
+    ),
+    step,
   );
-  await host.run("tag the images to keep", sequence(keeps), step);
   return Object.fromEntries(images);
 }
 

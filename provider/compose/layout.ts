@@ -11,18 +11,27 @@ export class Layout {
   constructor(
     readonly directory: string,
     readonly home: string,
-    /** An adopted project's own folder, where its relative mounts stay. */
-    readonly adoptedDirectory?: string,
+    /** An adopted project's own folder, where its relative mounts stay, or else the data folder that the program names. */
+    private readonly places: { readonly adoptedDirectory?: string; readonly dataDirectory?: string } = {},
   ) {}
 
   path(
-    name: "record.json" | "shipped.json" | "compose.yaml" | "secrets.sh" | "secrets" | "store" | "displaced",
+    name:
+      | "record.json"
+      | "shipped.json"
+      | "compose.yaml"
+      | "secrets.sh"
+      | "secrets"
+      | "store"
+      | "displaced"
+      | "boot.sh"
+      | "boot.log",
   ): string {
     return `${this.directory}/${name}`;
   }
 
   get filesDirectory(): string {
-    return this.adoptedDirectory ?? `${this.directory}/data`;
+    return this.places.adoptedDirectory ?? this.places.dataDirectory ?? `${this.directory}/data`;
   }
 
   /** The place of a path in the model. `../x` must not leave the stack's folder, so it becomes `data-up1/x`. */
@@ -30,7 +39,7 @@ export class Layout {
     if (/^~(\/|$)/.test(path)) return this.home + path.slice(1);
     if (!isRelative(path)) return path;
     const parts = path.split("/");
-    const up = this.adoptedDirectory ? 0 : parts.filter((part) => part === "..").length;
+    const up = this.places.adoptedDirectory ? 0 : parts.filter((part) => part === "..").length;
     return posix.resolve(up > 0 ? `${this.filesDirectory}-up${up}` : this.filesDirectory, ...parts.slice(up));
   }
 }

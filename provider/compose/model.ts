@@ -1,5 +1,7 @@
 // A Compose project after Compose has resolved it: the same on every machine, and with every Compose version.
 import { digestOf, omit, same, type Properties } from "../common/json";
+import type { Ready } from "../docker/readiness";
+import type { Boot } from "./boot/schema";
 
 export interface Mount {
   type: string;
@@ -83,6 +85,10 @@ export interface Model {
   mounts: Record<string, string>;
   dataPaths: string[];
   jobs: string[];
+  dataDirectory?: string;
+  /** The services in `startOrder`, with what each is awaited for. */
+  ready?: Record<string, Ready>;
+  boot?: Boot;
 }
 
 export const MODEL_KEYS = [
@@ -95,6 +101,9 @@ export const MODEL_KEYS = [
   "mounts",
   "dataPaths",
   "jobs",
+  "dataDirectory",
+  "ready",
+  "boot",
 ] as const satisfies (keyof Model)[];
 
 /** Stand, in text, for `${HOME}` and `${PWD}`, which only the host can tell. */
@@ -114,6 +123,11 @@ export function secretTargetOf({ source, target = source }: Grant): string {
 
 export function replicasOf(service: Service): number {
   return service.scale ?? 1;
+}
+
+/** Whether a dependant waits for this service to be ready, and not just for its start. */
+export function isAwaited(model: Model, name: string, condition: string): boolean {
+  return condition !== "service_started" || model.ready?.[name] !== undefined;
 }
 
 export interface PathUse {
@@ -199,7 +213,7 @@ export function redefined(
 }
 
 /** Groups the services so that each comes after all that it depends on. Compose has refused cycles already. */
-export function wavesOf(model: Model): string[][] {
+export function wavesOf(model: Pick<Model, "services">): string[][] {
   const waves: string[][] = [];
   const left = new Map(Object.entries(model.services));
   while (left.size > 0) {

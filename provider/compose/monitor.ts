@@ -1,5 +1,6 @@
 import { poll, withStatus, type Step } from "../common/step";
-import { section } from "../common/text";
+import { lines, section } from "../common/text";
+import { defineProbe, readyWords, type Ready } from "../docker/readiness";
 import { sequence, sh } from "../host/script";
 import { labelOf, type Container } from "./containers";
 import { judge, type Verdict } from "./health";
@@ -16,6 +17,10 @@ interface Finding extends Verdict {
   readonly container?: Container;
 }
 
+function startOf({ Id, State }: Container): string {
+  return `${Id} ${State.StartedAt}`;
+}
+
 function summary(findings: readonly Finding[], separator: string): string {
   const more = findings.length > MOST_SHOWN ? [`${findings.length - MOST_SHOWN} more`] : [];
   return [...findings.slice(0, MOST_SHOWN).map(({ label, reason }) => `${label}${separator}${reason}`), ...more].join(
@@ -28,6 +33,8 @@ export class Monitor {
   /** The last look at the project. */
   containers: Container[] = [];
   private readonly firstSeen = new Map<string, number>();
+  /** The starts whose port in `startOrder` has answered. */
+  private readonly answering = new Set<string>();
   /** Those that this release has not reached yet, and so must not judge. */
   private readonly unreached: Set<string>;
   private suspects = new Set<string>();
@@ -52,9 +59,24 @@ export class Monitor {
     return !this.undisturbed.has(container.Id) && !this.unreached.has(container.service);
   }
 
+  private async probe(step: Step): Promise<void> {
+    const readyOf = ({ service }: Container): Ready | undefined =>
+      this.unreached.has(service) ? undefined : this.model.ready?.[service];
+    const due = this.containers.filter(
+      (each) => readyOf(each)?.port !== undefined && !this.answering.has(startOf(each)),
+    );
+    if (due.length === 0) return;
+    const script = sequence([defineProbe, ...due.map((each) => sh`probe ${each.Id} ${readyWords(readyOf(each))}`)]);
+    const answers = lines(await this.site.host.run("probe the ports", script, step));
+    for (const [index, container] of due.entries()) {
+      if (answers[index] === "ready") this.answering.add(startOf(container));
+    }
+  }
+
   private async look(step: Step): Promise<Finding[]> {
     const askedAt = performance.now();
     this.containers = await this.site.containers(step);
+    await this.probe(step);
     return Object.entries(this.model.services).flatMap(([name, service]): Finding[] => {
       if (this.unreached.has(name)) return [];
       const own = this.containers.filter((container) => container.service === name);
@@ -62,7 +84,7 @@ export class Monitor {
         return [{ service: name, label: name, state: "failed", reason: "has lost a container" }];
       }
       return own.map((container) => {
-        const start = `${container.Id} ${container.State.StartedAt}`;
+        const start = startOf(container);
         const firstSeen = this.firstSeen.get(start) ?? performance.now();
         this.firstSeen.set(start, firstSeen);
         const isWatched = Math.max(askedAt - firstSeen, 0) >= this.watchSeconds * 1000;
@@ -72,7 +94,11 @@ export class Monitor {
           isTouched: this.isTouched(container),
           isWatched,
         };
-        return { service: name, label: labelOf(container), container, ...judge(container, expectation) };
+        const port = this.model.ready?.[name]?.port;
+        const verdict = judge(container, { ...expectation, isWatched: isWatched || port !== undefined });
+        const isClosed = port !== undefined && verdict.state === "ready" && !this.answering.has(start);
+        const closed: Verdict = { state: "waiting", reason: `waiting for port ${port}` };
+        return { service: name, label: labelOf(container), container, ...(isClosed ? closed : verdict) };
       });
     });
   }

@@ -1,21 +1,7 @@
-import { DIRECTORY_LABEL, type Container } from "./containers";
-import { revisionsOf } from "./record";
+import { assertOwner, revisionsOf, type Claimant } from "../common/record";
+import { DIRECTORY_LABEL } from "../docker/inspected";
+import type { Container } from "./containers";
 import type { Site } from "./site";
-
-/** The Pulumi resource that acts on a stack. */
-export interface Claimant {
-  readonly urn: string;
-  readonly id: string;
-}
-
-/** By id, since an alias changes the URN, and a replacement on the same machine shares it. */
-export function isOwnedBy({ record }: Site, { urn, id }: Claimant): boolean {
-  return record.instance === undefined ? record.owner === urn : record.instance === id;
-}
-
-function inSameStack(a: string, b: string): boolean {
-  return a.split("::", 2).join() === b.split("::", 2).join();
-}
 
 /** Another user or `directory` would look for the record, and the data, in another folder. */
 export function assertRecordedHere({ host, layout, projectName }: Site, containers: readonly Container[]): void {
@@ -45,11 +31,5 @@ export function assertClaim(site: Site, containers: readonly Container[], claima
       `projectName: ${project} already has containers that Berth did not deploy. Set adopt: true to take them over, or choose another name.`,
     );
   }
-  if (record.owner === claimant.urn || isOwnedBy(site, claimant)) return;
-  const isSibling = inSameStack(record.owner, claimant.urn);
-  if (isSibling && adopt) return;
-  const remedy = isSibling
-    ? "If that is this resource under an earlier name, add an alias, or set adopt: true."
-    : "Choose another name.";
-  throw new Error(`projectName: ${project} belongs to ${record.owner}. ${remedy}`);
+  assertOwner(record, claimant, adopt, `projectName: ${project}`);
 }

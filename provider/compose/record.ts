@@ -1,23 +1,18 @@
 // What the host remembers of a stack. docs/storage.md describes both formats.
 import { randomBytes } from "node:crypto";
 import { digestOf, type Properties } from "../common/json";
+import { parseStored, RECORD_FORMAT, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
+import type { Launcher } from "./boot/launcher";
 import { Layout } from "./layout";
 import { definitionOf, type Model } from "./model";
 
-const FORMAT = 1;
-
-export interface Revision {
-  readonly number: number;
+export interface Revision extends Numbered {
   readonly model: Model;
   /** Image ids by service, as tags move. */
   readonly images: Record<string, string>;
-  /** The secret texts in the model, so that a later run can still mask them. */
-  readonly secrets: string[];
-  /** The id of the last release that deployed it. An adopted revision has none. */
-  readonly release?: string;
 }
 
 /** A container that passed its health check. Any other is one to replace. */
@@ -28,57 +23,30 @@ export interface Approved {
   readonly completed: boolean;
 }
 
-export interface StackRecord {
-  readonly format: number;
-  /** The URN, and the id once a release is complete, of the resource that owns the stack. */
-  owner: string;
-  instance?: string;
+export interface StackRecord extends HostRecord<Revision> {
   readonly salt: string;
-  finished?: Revision;
-  held?: Revision;
-  /** Set before the first container is touched, and cleared after the last. */
-  pending?: { readonly phase: "upgrading" | "rolling-back" | "finishing"; readonly revisions: Revision[] };
   containers: Record<string, Approved>;
+  /** What starts the stack at boot, and a digest of the script that it runs. */
+  launchers?: Launcher[];
+  bootDigest?: string;
 }
 
 /** The files that Berth put into mounted folders. It outlives the stack, as the data does. */
 export interface Ledger {
   readonly format: number;
   adoptedDirectory?: string;
+  dataDirectory?: string;
   /** By path from the files' folder: each version of the file that may be there. */
   files: Record<string, string[]>;
 }
 
 export function newRecord(owner: string): StackRecord {
-  return { format: FORMAT, owner, salt: randomBytes(16).toString("hex"), containers: {} };
-}
-
-/** The revision that runs when no release is under way. */
-export function currentOf(record: StackRecord | undefined): Revision | undefined {
-  return record?.held ?? record?.finished;
-}
-
-export function revisionsOf({ finished, held, pending }: StackRecord): Revision[] {
-  return [finished, held, ...(pending?.revisions ?? [])].filter((revision) => revision !== undefined);
+  return { format: RECORD_FORMAT, owner, salt: randomBytes(16).toString("hex"), containers: {} };
 }
 
 export function fingerprintOf({ model, images }: Revision, name: string): string {
   const service = model.services[name];
   return digestOf([service && definitionOf(model, service), images[name]]);
-}
-
-function parse<Stored extends { format: number }>(json: string, path: string, host: Host): Stored | undefined {
-  if (json === "") return undefined;
-  let stored: Stored;
-  try {
-    stored = JSON.parse(json) as Stored;
-  } catch {
-    throw new Error(`${path} on ${host.name} is damaged. Restore it from a backup, or remove it and set adopt: true.`);
-  }
-  if (stored.format === FORMAT) return stored;
-  throw new Error(
-    `${path} on ${host.name} has format ${stored.format}, and this Berth reads ${FORMAT}. Upgrade pulumi-berth.`,
-  );
 }
 
 export async function readStored(
@@ -101,10 +69,13 @@ export async function readStored(
   const [directory = "", home = "", record = "", shipped = ""] = (
     await host.run("read the stack's record", script, step)
   ).split("\0");
-  const ledger = parse<Ledger>(shipped, `${directory}/shipped.json`, host) ?? { format: FORMAT, files: {} };
+  const ledger = parseStored<Ledger>(shipped, `${directory}/shipped.json on ${host.name}`) ?? {
+    format: RECORD_FORMAT,
+    files: {},
+  };
   return {
-    layout: new Layout(directory, home, ledger.adoptedDirectory),
-    record: parse<StackRecord>(record, `${directory}/record.json`, host),
+    layout: new Layout(directory, home, ledger),
+    record: parseStored<StackRecord>(record, `${directory}/record.json on ${host.name}`),
     ledger,
   };
 }

@@ -1,8 +1,9 @@
 // Writes a revision as the files from which Compose runs it on the host.
 import { digestOf, mapStrings, mapValues, omit, type Properties } from "../common/json";
+import { DIRECTORY_LABEL } from "../docker/inspected";
 import { sequence, sh } from "../host/script";
 import { composeFileOf } from "./cli";
-import { DIRECTORY_LABEL } from "./containers";
+
 import { contains, type Layout } from "./layout";
 import {
   FILES_MARK,

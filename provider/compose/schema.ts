@@ -2,10 +2,11 @@ import { z } from "zod";
 import { nonEmptyText, text, variableName } from "../common/validate";
 import { hostSchema } from "../host/schema";
 import { REFERENCE, TAG } from "../image";
+import { absolutePath } from "../systemd/schema";
+import { bootSchema, startOrderSchema } from "./boot/schema";
 import { inlineFile, inlineNetwork, inlineService, inlineVolume } from "./inline-schema";
 
 const name = z.string().regex(/^[\w.-]+$/, "is not a Compose name. Use letters, digits, _, . and -.");
-const absolutePath = text.regex(/^\/./, 'is not an absolute path. Write it like "/srv/shop".');
 
 /** The arguments of a Compose target. */
 export const composeShape = {
@@ -52,6 +53,11 @@ export const composeShape = {
     .describe("How long a container without a healthcheck must stay up."),
   adopt: z.boolean().default(false).describe("Take over a project that already runs."),
   directory: absolutePath.optional().describe("The stack's own folder on the host."),
+  dataDirectory: absolutePath
+    .optional()
+    .describe("Where relative mounts are on the host. Default: data, in that folder."),
+  boot: bootSchema.optional().describe("Start the stack when the host boots."),
+  startOrder: startOrderSchema.optional().describe("Services that each wait for the one before, or for its port."),
   removeDataOnDestroy: z.boolean().default(false),
 };
 

@@ -46,6 +46,6 @@ export class Site {
       step.deadline,
     );
     Object.assign(this.ledger, change);
-    this.layout = new Layout(this.layout.directory, this.layout.home, this.ledger.adoptedDirectory);
+    this.layout = new Layout(this.layout.directory, this.layout.home, { ...this.ledger });
   }
 }

@@ -1,21 +1,25 @@
 import { filterValues, leaves, same } from "../common/json";
+import { currentOf, revisionsOf, standingOf, transitions, upgradingOf, type Claimant } from "../common/record";
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
+import type { Supplier } from "../image";
+import type { Original } from "../systemd/status";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
+import { applyBoot, checkBoot, diagnoseBoot, pauseBoot, removeBoot } from "./boot";
 import { labelOf, settingsOf, type Container } from "./containers";
 import { Converger, onContainers } from "./converge";
 import { placeFiles, storeTrees } from "./files";
-import { stageImages, type Supplier } from "./images";
+import { stageImages } from "./images";
 import { Layout } from "./layout";
 import type { Model } from "./model";
-import { assertClaim, type Claimant } from "./ownership";
+import { assertClaim } from "./ownership";
 import { isDown } from "./plan";
-import { currentOf, fingerprintOf, revisionsOf, type Approved, type Revision, type StackRecord } from "./record";
+import { fingerprintOf, type Approved, type Revision } from "./record";
 import type { LocalFiles } from "./resolve";
 import type { Site } from "./site";
 import { forget, pruneStored, tidy } from "./teardown";
-import { validateOnHost } from "./validation";
+import { claimFolders, validateOnHost } from "./validation";
 
 export interface Wanted {
   readonly model: Model;
@@ -31,6 +35,10 @@ export interface Wanted {
 export class ComposeTarget implements Target {
   private staged?: Revision;
   private converger?: Converger;
+  private goal?: { readonly model: Model; readonly isRollback: boolean };
+  /** What the launcher is to replace. */
+  private original?: Original;
+  private isBootSuspect = false;
   /** The containers of an upgrade that an earlier run verified. */
   private resumed?: Container[];
 
@@ -42,20 +50,15 @@ export class ComposeTarget implements Target {
   async inspect(step: Step): Promise<Standing> {
     const containers = await this.site.containers(step);
     assertClaim(this.site, containers, this.wanted.claimant, this.wanted.adopt);
-    const { pending, held, finished } = this.site.record;
-    const idOf = (revision: Revision | undefined): string[] =>
-      revision?.release === undefined ? [] : [revision.release];
-    return {
-      interrupted: pending && (pending.phase === "finishing" ? "finish" : "upgrade"),
-      held: held !== undefined,
-      deployed: currentOf(this.site.record) !== undefined || (!this.site.isRecorded && containers.length > 0),
-      releases: { pending: idOf(this.upgrading), held: idOf(held), finished: idOf(finished) },
-    };
+    const standing = standingOf(this.site.record);
+    return { ...standing, deployed: standing.deployed || (!this.site.isRecorded && containers.length > 0) };
   }
 
   async stage(step: Step): Promise<boolean> {
     const { site, wanted } = this;
     const { model, files, suppliers } = wanted;
+    await claimFolders(site, model, step);
+    this.original = await checkBoot(site, model, wanted.adopt, step);
     await storeTrees(site, Object.values(files.mounts), step);
     if (!site.isRecorded && wanted.adopt) await this.adopt(step);
     const current = currentOf(site.record);
@@ -75,7 +78,7 @@ export class ComposeTarget implements Target {
     const containers = await site.containers(step);
     if (containers.length === 0) return;
     const adoptedDirectory = adoptedDirectoryOf(containers) ?? site.ledger.adoptedDirectory;
-    site.layout = new Layout(site.layout.directory, site.layout.home, adoptedDirectory);
+    site.layout = new Layout(site.layout.directory, site.layout.home, { ...site.ledger, adoptedDirectory });
     const { model, images } = await baselineOf(site, this.wanted.model, containers, step);
     const finished = this.revisionOf(1, model, images);
     await site.saveLedger({ adoptedDirectory }, step);
@@ -91,15 +94,10 @@ export class ComposeTarget implements Target {
     return this.staged;
   }
 
-  private get upgrading(): Revision | undefined {
-    const { pending } = this.site.record;
-    return pending?.phase === "upgrading" ? pending.revisions.at(-1) : undefined;
-  }
-
   async resume(step: Step): Promise<void> {
     this.converger = undefined;
-    this.staged = this.upgrading ?? this.site.record.held;
-    const { upgrading } = this;
+    const upgrading = upgradingOf(this.site.record);
+    this.staged = upgrading ?? this.site.record.held;
     const { containers: approved, pending } = this.site.record;
     // Another member may have been finished by hand before this one was through. What it had not reached shows as drift.
     const isReached = ({ Id, service }: Container): boolean =>
@@ -111,13 +109,16 @@ export class ComposeTarget implements Target {
 
   async upgrade(step: Step, release: string): Promise<void> {
     this.staged = { ...this.revision, release };
-    const revisions = [...(this.site.record.pending?.revisions ?? []), this.revision];
-    await this.site.save({ pending: { phase: "upgrading", revisions } }, step);
+    const { dataDirectory } = this.revision.model;
+    if (dataDirectory !== this.site.ledger.dataDirectory) await this.site.saveLedger({ dataDirectory }, step);
+    await this.site.save(transitions.upgrade(this.site.record, this.revision), step);
     await this.converge(this.revision, false, step);
   }
 
   private async converge(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
+    await pauseBoot(site, step);
+    this.goal = { model: revision.model, isRollback };
     this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
     await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
   }
@@ -139,7 +140,14 @@ export class ComposeTarget implements Target {
   }
 
   async awaitHealth(step: Step): Promise<void> {
-    await this.converger?.monitor.waitFor(undefined, step);
+    const { converger, goal } = this;
+    if (!converger || !goal) return;
+    await converger.monitor.waitFor(undefined, step);
+    const ended = converger.monitor.containers.filter(({ State }) => State.Status === "exited");
+    const completed = [...new Set(ended.map(({ service }) => service))].filter((name) => goal.model.services[name]);
+    this.isBootSuspect = true;
+    await applyBoot(this.site, { ...goal, completed, original: goal.isRollback ? undefined : this.original }, step);
+    this.isBootSuspect = false;
   }
 
   async assertHealthy(step: Step): Promise<void> {
@@ -154,7 +162,7 @@ export class ComposeTarget implements Target {
   }
 
   async diagnose(step: Step): Promise<string> {
-    return (await this.converger?.monitor.diagnose(step)) ?? "";
+    return this.isBootSuspect ? diagnoseBoot(this.site, step) : ((await this.converger?.monitor.diagnose(step)) ?? "");
   }
 
   /** Approves the revision's containers. Those of a service that it drops stay approved, for a rollback to restart. */
@@ -172,22 +180,25 @@ export class ComposeTarget implements Target {
     return approved;
   }
 
-  private commit(change: Partial<StackRecord>, step: Step): Promise<void> {
-    const { urn: owner, id: instance } = this.wanted.claimant;
+  private commit(as: "held" | "finished", step: Step): Promise<void> {
+    const { record } = this.site;
     const verified = this.converger?.monitor.containers ?? this.resumed;
-    const containers = verified ? this.approve(this.revision, verified) : this.site.record.containers;
+    const containers = verified ? this.approve(this.revision, verified) : record.containers;
+    const launchers = record.launchers?.map((launcher) =>
+      as === "held" ? launcher : { ...launcher, original: undefined },
+    );
     return this.site.save(
-      { ...change, owner, instance, containers, pending: { phase: "finishing", revisions: [] } },
+      { ...transitions.commit(as, this.revision, this.wanted.claimant), containers, launchers },
       step,
     );
   }
 
   hold(step: Step): Promise<void> {
-    return this.commit({ held: this.revision }, step);
+    return this.commit("held", step);
   }
 
   finish(step: Step): Promise<void> {
-    return this.commit({ finished: this.revision, held: undefined }, step);
+    return this.commit("finished", step);
   }
 
   async cleanUp(step: Step): Promise<void> {
@@ -199,23 +210,17 @@ export class ComposeTarget implements Target {
   }
 
   abandonHeld(step: Step): Promise<void> {
-    const { record } = this.site;
-    return this.site.save(
-      {
-        held: undefined,
-        pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }) },
-      },
-      step,
-    );
+    return this.site.save(transitions.abandon(this.site.record), step);
   }
 
   async rollBack(step: Step): Promise<void> {
     const { site } = this;
     this.converger = undefined;
     if (!site.isRecorded) return;
-    await site.save({ pending: { phase: "rolling-back", revisions: site.record.pending?.revisions ?? [] } }, step);
+    await site.save(transitions.rollBack(site.record), step);
     const current = currentOf(site.record);
     if (current) return this.converge(current, true, step);
+    await removeBoot(site, undefined, true, step);
     // Not left for the clean-up: the member before this one may need the ports back.
     await site.host.run("stop the containers", onContainers(["stop"], await site.containers(step)), {
       signal: step.deadline,

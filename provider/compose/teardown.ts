@@ -1,22 +1,18 @@
 // Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
+import { revisionsOf } from "../common/record";
 import type { Step } from "../common/step";
+import { releaseImages } from "../docker/keep";
+import { removeOthers } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
 import { removeUnusedImage } from "../image";
+import { removeBoot } from "./boot";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
 import { onContainers } from "./converge";
-import { releaseImages } from "./images";
-import { revisionsOf, type Revision } from "./record";
+import { relativePathsOf } from "./model";
+import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
-
-function removeOthers(folder: string, kept: readonly string[]): Script {
-  return sh`
-    for path in ${folder}/*; do
-      case ${` ${kept.join(" ")} `} in *" \${path##*/} "*) ;; *) rm -rf "$path" ;; esac
-    done
-    rmdir ${folder} 2>/dev/null || :`;
-}
 
 /** A network that someone else's container has joined stays. */
 function removeNetworks({ projectName }: Site, kept: readonly Revision[]): Script {
@@ -44,7 +40,10 @@ export async function pruneStored(site: Site, kept: readonly Revision[], step: S
       kept.flatMap(({ model }) => Object.values(model.mounts)),
     ),
     removeOthers(layout.path("secrets"), [...secretFiles, ...mounted]),
-    releaseImages(site.projectName, kept),
+    releaseImages(
+      site.projectName,
+      kept.flatMap(({ images }) => Object.values(images)),
+    ),
     site.isRecorded ? sh`:` : sh`rmdir ${layout.directory} 2>/dev/null || :`,
   ]);
   await site.host.run("remove old files", script, step);
@@ -77,6 +76,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
 export async function destroy(site: Site, removeData: boolean, step: Step): Promise<void> {
   const { host, layout, projectName } = site;
   const label = `label=${PROJECT_LABEL}=${projectName}`;
+  await removeBoot(site, undefined, false, step);
   // Compose stops dependants first. Whatever it misses, of any profile or revision, goes by its label.
   const script = sh`
     if [ -f ${layout.path("compose.yaml")} ]; then
@@ -92,7 +92,13 @@ export async function destroy(site: Site, removeData: boolean, step: Step): Prom
   );
   for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);
   if (removeData) {
+    // A data folder that the program names may hold more than this stack's mounts.
+    const isShared = site.ledger.dataDirectory !== undefined && site.ledger.adoptedDirectory === undefined;
+    const mounted = revisionsOf(site.record).flatMap(({ model }) =>
+      Object.values(model.services).flatMap((service) => relativePathsOf(model, service)),
+    );
     const data = sh`
+      rm -rf ${isShared ? mounted.map(({ path }) => layout.hostPath(path)) : []}
       volumes=$(docker volume ls --quiet --filter ${label})
       [ -z "$volumes" ] || docker volume rm $volumes >/dev/null
       rm -rf ${layout.directory}/data ${layout.directory}/data-up[0-9]* ${[layout.path("displaced"), layout.path("shipped.json")]}`;

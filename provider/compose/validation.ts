@@ -1,12 +1,15 @@
 // What the host must agree to before the first container is touched.
 import { posix } from "node:path";
 import { pick } from "../common/json";
+import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
+import { assertCanProbe } from "../docker/readiness";
+import { assertWritable } from "../host/files";
 import { sequence, sh, withScratch, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
-import type { Layout } from "./layout";
+import { Layout } from "./layout";
 import { isRelative, redefined, type Model, type Mount, type Service, type Shared } from "./model";
 import type { Revision } from "./record";
 import { render } from "./render";
@@ -57,6 +60,27 @@ function abandonedData(model: Model, current: Model | undefined, layout: Layout)
       return [{ test: sh`[ -d ${from} ] && [ ! -e ${to} ]`, message }];
     }),
   );
+}
+
+/** Takes up the model's data folder, and fails unless both folders can be written and no data would be left behind. */
+export async function claimFolders(site: Site, { dataDirectory, ready }: Model, step: Step): Promise<void> {
+  const { host, ledger, record } = site;
+  const from = site.layout.filesDirectory;
+  site.layout = new Layout(site.layout.directory, site.layout.home, { ...ledger, dataDirectory });
+  const to = site.layout.filesDirectory;
+  const moved = `dataDirectory: the data is in ${from}, and Berth does not move it. Destroy the stack, which keeps its data, move that to ${to}, and deploy again.`;
+  if (dataDirectory !== undefined && dataDirectory !== to) {
+    throw new Error(`dataDirectory: the data of the adopted project stays in ${to}. Remove the property.`);
+  }
+  if (from !== to && currentOf(record)) throw new Error(moved);
+  const script = sequence([
+    assertWritable("directory", site.layout.directory),
+    dataDirectory === undefined ? sh`:` : assertWritable("dataDirectory", dataDirectory),
+    from === to ? sh`:` : sh`if [ -d ${from} ] && [ ! -e ${to} ]; then printf '%s\\n' ${moved} >&2; exit 1; fi`,
+    assertCanProbe(Object.values(ready ?? {})),
+  ]);
+  const isKnownToWork = site.isRecorded && dataDirectory === undefined && ready === undefined;
+  if (!isKnownToWork) await host.run("deploy", script, step);
 }
 
 export async function validateOnHost(

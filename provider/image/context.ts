@@ -34,11 +34,20 @@ function readFilter(candidates: readonly string[], origin: Origin): Filter | und
   }
 }
 
-export async function scanContextFolder(folder: string, origin: Origin, ownIgnoreFile?: string): Promise<Tree> {
+export async function scanContextFolder(
+  folder: string,
+  origin: Origin,
+  ownIgnoreFile?: string,
+  leftOut: readonly string[] = [],
+): Promise<Tree> {
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
     throw fault(origin, folder, "does not exist, or is not a folder. Name the folder to build from.");
   }
-  const filter = readFilter([...(ownIgnoreFile ? [ownIgnoreFile] : []), join(folder, ".dockerignore")], origin);
+  const ignored = readFilter([...(ownIgnoreFile ? [ownIgnoreFile] : []), join(folder, ".dockerignore")], origin);
+  const filter: Filter = {
+    excludes: (path) => leftOut.includes(path) || ignored?.excludes(path) === true,
+    looksInside: (path) => !leftOut.includes(path) && ignored?.looksInside(path) === true,
+  };
   return scanTree(folder, filter).catch((error: unknown) => {
     throw fault(
       origin,
@@ -53,6 +62,7 @@ export async function readBuildContext(
   folder: string,
   dockerfile: { readonly path?: string; readonly text?: string },
   origin: Origin,
+  leftOut: readonly string[] = [],
 ): Promise<BuildContext> {
   const named = resolve(folder, dockerfile.path ?? "Dockerfile");
   const lowerCase = named.replace(/\/Dockerfile$/, "/dockerfile");
@@ -61,6 +71,7 @@ export async function readBuildContext(
     folder,
     origin,
     dockerfile.text === undefined ? `${file}.dockerignore` : undefined,
+    leftOut,
   );
   if (dockerfile.text === undefined && !statSync(file, { throwIfNoEntry: false })?.isFile()) {
     throw fault(origin, file, "does not exist. Add it, or name the Dockerfile in `dockerfile`.");

@@ -1,5 +1,6 @@
 // What other targets may use of images.
+export { buildImage } from "./build";
 export { buildInScratch } from "./builder";
 export { contextContents, readBuildContext, scanContextFolder, type BuildContext } from "./context";
 export { contentTag, REFERENCE, repositoryOf, TAG, withTag } from "./reference";
-export { imageId, imageIds, pullImage, removeUnusedImage, shipImage } from "./store";
+export { imageId, imageIds, pullImage, removeUnusedImage, shipImage, type Supplier } from "./store";

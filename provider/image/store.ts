@@ -6,6 +6,9 @@ import { lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
 
+/** Puts an image that the program builds onto a host. */
+export type Supplier = (host: Host, step: Step) => Promise<void>;
+
 /** Gives the id of each image that the host has. Only Docker's own "no such image" counts as missing. */
 export async function imageIds(host: Host, references: readonly string[], step: Step): Promise<Map<string, string>> {
   const unique = [...new Set(references)];

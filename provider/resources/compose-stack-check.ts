@@ -7,30 +7,10 @@ import { deriveProjectName, resolveModel } from "../compose/resolve";
 import type { Host } from "../host/host";
 import { assertWatchFits } from "../release/schema";
 import { partsOf } from ".";
-import { composeStackSchema, mustGoFirst, replacedBy, SETTING_KEYS, type Inputs } from "./compose-stack-state";
+import { composeStackSchema, composeStackShape } from "./compose-stack-state";
 import { warnIfFrozen } from "./finish";
+import { checkReplacement, SETTING_KEYS, type Inputs } from "./hosted-state";
 import type { Operation } from "./resource";
-
-function checkReplacement(inputs: Inputs, previous: Inputs, { report, member }: Operation): void {
-  const [cause] = replacedBy(inputs, previous);
-  if (cause === undefined) return;
-  if (inputs.finish === "hold" || inputs.finish === "rollback") {
-    throw InputError.at(
-      [cause],
-      'has changed, which replaces the stack, and a replacement cannot be held. Set finish to "auto".',
-    );
-  }
-  if (member !== undefined && mustGoFirst(inputs, previous)) {
-    throw InputError.at(
-      [cause],
-      "has changed, but the new project cannot start beside the old one, which stays until the finish. Drop the member in one `up`, and add it in the next.",
-    );
-  }
-  const risk = mustGoFirst(inputs, previous)
-    ? " The old stack is removed first, so a failure cannot be rolled back."
-    : "";
-  report.warn(`Another ${cause} replaces the stack. Data is not moved.${risk}`);
-}
 
 /** Validates the arguments, and has Compose resolve them into the inputs that Pulumi shows. */
 export async function checkComposeStack(
@@ -45,7 +25,9 @@ export async function checkComposeStack(
     projectName: properties.projectName ?? UNKNOWN,
     services: UNKNOWN,
   };
-  if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths])) return unresolved;
+  if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths, args.startOrder])) {
+    return unresolved;
+  }
   assertWatchFits(args);
   if (member === undefined) warnIfFrozen(args, report);
   // Kept once given: volumes are named after the project, and must survive an alias.
@@ -70,8 +52,8 @@ export async function checkComposeStack(
       resolveModel(args, surroundings, step),
     );
     run.composeFiles.set(urn, files);
-    const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Inputs;
-    if (previous.projectName !== undefined) checkReplacement(inputs, previous as Inputs, operation);
+    const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Properties as Inputs;
+    checkReplacement(composeStackShape, inputs, previous, operation);
     return inputs;
   } catch (error) {
     // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.

@@ -4,6 +4,8 @@ import type { Resource } from "./resource";
 /** Each type loads at its first use, so that a run pays only for the kinds it has. */
 export const MEMBER_TYPES = {
   compose: async (): Promise<Deployable> => (await import("./compose-stack.js")).composeStack,
+  container: async (): Promise<Deployable> => (await import("./systemd-units.js")).systemdContainer,
+  target: async (): Promise<Deployable> => (await import("./systemd-units.js")).systemdTarget,
   rancher: async (): Promise<Deployable> => (await import("./rancher-upgrade.js")).rancherUpgrade,
   kubernetes: async (): Promise<Deployable> => (await import("./kubernetes-upgrade.js")).kubernetesUpgrade,
 };
@@ -18,6 +20,8 @@ async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
 
 const RESOURCES: Record<string, () => Promise<Resource>> = {
   "berth:index:ComposeStack": () => alone("compose"),
+  "berth:index:SystemdContainer": () => alone("container"),
+  "berth:index:SystemdTarget": () => alone("target"),
   "berth:index:RancherUpgrade": () => alone("rancher"),
   "berth:index:KubernetesUpgrade": () => alone("kubernetes"),
   "berth:index:Release": async () => (await import("./release.js")).release,

@@ -5,12 +5,14 @@ import { all, named } from "../common/parallel";
 import { suggest } from "../common/suggest";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { seconds, strictObject, validate } from "../common/validate";
+import { machineOf, type HostSpec } from "../host/schema";
 import { findCycle } from "../release/order";
 import { assertNoHostChecks, checkSchema, RELEASE_KEYS, releaseShape } from "../release/schema";
 import { deployableOf } from ".";
 import { warnIfFrozen } from "./finish";
 import {
   ENTRY_KEYS,
+  hostedOf,
   kindOf,
   KINDS,
   operationOf,
@@ -39,7 +41,14 @@ export const releaseSettingsShape = {
 const releaseSchema = strictObject({
   members: z.record(
     memberName,
-    strictObject({ compose: body, rancher: body, kubernetes: body, ...memberSettingsShape }),
+    strictObject({
+      compose: body,
+      container: body,
+      target: body,
+      rancher: body,
+      kubernetes: body,
+      ...memberSettingsShape,
+    }),
   ),
   ...releaseSettingsShape,
 });
@@ -78,13 +87,15 @@ function assertOneKind(name: string, entry: Entry): void {
     reason: `does not belong here. Put it ${ENTRY_KEYS.includes(key) ? `beside ${kind}` : "on the Release"}.`,
   }));
   if (faults.length > 0) throw new InputError(faults);
-  if (kind !== "compose") {
+  if (!hostedOf(entry)) {
     assertNoHostChecks(entry.verify ?? [], ["members", name, "verify"], "this member has no host. Remove it.");
   }
 }
 
 function assertOneHost({ members, verify }: Inputs): void {
-  const hosts = Object.values(members).flatMap(({ compose }) => (compose ? [compose.host ?? {}] : []));
+  const hosts = Object.values(members)
+    .map(hostedOf)
+    .flatMap((hosted) => (hosted ? [hosted.host ?? {}] : []));
   if (hosts.length > 0 && hosts.every((host) => same(host, hosts[0]) || hasUnknown(hosts))) return;
   const cause =
     hosts.length === 0
@@ -93,20 +104,21 @@ function assertOneHost({ members, verify }: Inputs): void {
   assertNoHostChecks(verify, ["verify"], cause);
 }
 
-async function assertApart(members: Record<string, Entry>): Promise<void> {
-  const stacks = Object.entries(members).flatMap(([name, { compose }]) => (compose ? [{ name, compose }] : []));
-  for (const [index, { name, compose }] of stacks.entries()) {
-    const type = await deployableOf("compose");
-    for (const key of ["projectName", "directory"]) {
-      const placeOf = (stack: Properties): unknown => type.placeOf({ host: stack.host, projectName: stack[key] });
-      const isKnown = compose[key] !== undefined && !hasUnknown(placeOf(compose));
-      const twin = stacks.slice(0, index).find((other) => isKnown && same(placeOf(other.compose), placeOf(compose)));
-      if (twin) {
-        throw InputError.at(
-          ["members", name, "compose", key],
-          `is also ${twin.name}'s, on the same host. Choose another.`,
-        );
+function assertApart(members: Record<string, Entry>): void {
+  const takers = new Map<string, string>();
+  for (const [name, entry] of Object.entries(members)) {
+    const [kind, hosted] = [kindOf(entry), hostedOf(entry)];
+    if (!hosted || hasUnknown(hosted.host)) continue;
+    const machine = machineOf(hosted.host as HostSpec | undefined);
+    for (const key of ["projectName", "name", "directory"].filter(
+      (each) => hosted[each] !== undefined && !hasUnknown(hosted[each]),
+    )) {
+      const claim = JSON.stringify([machine, key === "directory" ? key : kind, hosted[key]]);
+      const taker = takers.get(claim);
+      if (taker !== undefined) {
+        throw InputError.at(["members", name, kind, key], `is also ${taker}'s, on the same host. Choose another.`);
       }
+      takers.set(claim, name);
     }
   }
 }
@@ -144,6 +156,6 @@ export async function checkRelease(
   await Promise.allSettled(checks);
   await gatherFaults([() => assertOrderly(args), () => assertOneHost(args), ...checks.map((check) => () => check)]);
   const members = Object.fromEntries(await all(checks, (check) => check));
-  await assertApart(members);
+  assertApart(members);
   return { ...args, members };
 }

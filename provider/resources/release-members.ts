@@ -12,6 +12,8 @@ import type { Applied, Operation } from "./resource";
 
 export type Kind = keyof typeof MEMBER_TYPES;
 export const KINDS = Object.keys(MEMBER_TYPES) as Kind[];
+/** The kinds that deploy to a host. */
+export const HOSTED_KINDS: readonly Kind[] = ["compose", "container", "target"];
 export const ENTRY_KEYS = ["after", "verify", "timeoutSeconds"];
 
 /** A member in the inputs or in the state: under its kind stand its own inputs or state, without the release's settings. */
@@ -43,6 +45,10 @@ function prefixed(report: Reporter, name: string): Reporter {
 
 export function kindOf(entry: Entry): Kind {
   return KINDS.find((kind) => entry[kind] !== undefined) ?? "compose";
+}
+
+export function hostedOf(entry: Entry): Properties | undefined {
+  return HOSTED_KINDS.includes(kindOf(entry)) ? entry[kindOf(entry)] : undefined;
 }
 
 export function operationOf(name: string, release: Operation): Operation {
@@ -121,12 +127,12 @@ function isSamePlace(type: Deployable, wanted: Entry, stored: Entry): boolean | 
   return to === undefined || from === undefined || hasUnknown(to) ? undefined : same(to, from);
 }
 
-/** A Compose project is one member's. A stack or namespace may be several's, so there the services tell. */
+/** A project or unit is one member's. A stack or namespace may be several's, so there the services tell. */
 function isRenamed(type: Deployable, wanted: Entry, stored: Entry): boolean {
   const kind = kindOf(wanted);
   const namesIn = (entry: Entry): string[] =>
     Object.keys(asProperties(entry[kind]?.services ?? entry[kind]?.deployments));
-  const isAlike = kind === "compose" || namesIn(wanted).some((name) => namesIn(stored).includes(name));
+  const isAlike = HOSTED_KINDS.includes(kind) || namesIn(wanted).some((name) => namesIn(stored).includes(name));
   return isAlike && isSamePlace(type, wanted, stored) === true;
 }
 
@@ -164,7 +170,8 @@ export async function pairParts(
   for (const [name, entry] of stored.filter(([each]) => !inputs.forget.includes(each))) {
     const type = await deployableOf(kindOf(entry));
     const last = asProperties(asProperties(oldInputs?.members)[name]) as Entry;
-    if (last.compose && isSamePlace(type, last, entry)) entry.access = pick(last.compose, ["host"]);
+    const hosted = hostedOf(last);
+    if (hosted && isSamePlace(type, last, entry)) entry.access = pick(hosted, ["host"]);
     parts.push(new Part(name, type, undefined, entry, inputs, operation));
   }
   return parts;

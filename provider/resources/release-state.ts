@@ -4,7 +4,7 @@ import { asProperties, pick, type Properties } from "../common/json";
 import { RELEASE_KEYS } from "../release/schema";
 import type { Phase } from "./deployable";
 import { phaseChanges } from "./finish";
-import { ENTRY_KEYS, kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
+import { ENTRY_KEYS, hostedOf, kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { STATE_FORMAT } from "./resource";
 
 export const SETTING_KEYS = [...RELEASE_KEYS, "forget"];
@@ -14,7 +14,7 @@ const PHASES: readonly Phase[] = ["interrupted", "held", "rolled-back", "finishe
 
 export function endpointsOf(members: Record<string, Entry>): Properties {
   return Object.fromEntries(
-    Object.entries(members).flatMap(([name, { compose }]) => (compose ? [[name, compose.endpoints]] : [])),
+    Object.entries(members).flatMap(([name, entry]) => (hostedOf(entry) ? [[name, hostedOf(entry)?.endpoints]] : [])),
   );
 }
 

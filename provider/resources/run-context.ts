@@ -1,10 +1,11 @@
 import type { Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
-import type { Supplier } from "../compose/images";
+
 import type { LocalFiles } from "../compose/resolve";
+import type { LocalSources } from "../container/resolve";
 import { HostPool } from "../host/pool";
-import type { BuildContext } from "../image";
+import type { BuildContext, Supplier } from "../image";
 import { parseConfig, type Config } from "../release/config";
 import { Git } from "../release/git";
 import { Guards } from "../release/guards";
@@ -24,6 +25,7 @@ export class RunContext {
   readonly secrets = new Secrets();
   readonly hosts: HostPool;
   readonly composeFiles = new Planned<LocalFiles>();
+  readonly containerSources = new Planned<LocalSources>();
   readonly buildContexts = new Planned<BuildContext>();
   /** By reference: how an `Image` of this program reaches a host that lacks it. */
   readonly imageSuppliers = new Map<string, Supplier>();

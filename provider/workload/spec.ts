@@ -2,18 +2,18 @@
 import { isProperties, mapValues, valueAt, type Properties } from "../common/json";
 import { collide, portsAt, satisfies } from "./ports";
 
-export interface ContainerSpec extends Properties {
+export type ContainerSpec = {
   image?: string;
   environment?: Record<string, string>;
   labels?: Record<string, string>;
   ports?: Record<string, string>;
   healthCheck?: Record<string, string | number>;
-}
+};
 
-export interface Spec extends ContainerSpec {
+export type Spec = ContainerSpec & {
   scale?: number;
   sidekicks?: Record<string, ContainerSpec>;
-}
+};
 
 export type Value = string | number;
 

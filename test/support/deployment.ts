@@ -1,5 +1,5 @@
 // Calls a resource as Pulumi's engine does, in this process. It costs milliseconds where the CLI costs seconds, which
-// is what lets the many faults of the simulated tests be tried. End-to-end tests show that the CLI agrees with it.
+// is what lets so many faults and options be tried. End-to-end tests show that the CLI agrees with it.
 import { PartialFailure } from "../../provider/common/errors";
 import { Secrets } from "../../provider/common/secrets";
 import { decode, encode } from "../../provider/plugin/values";
@@ -11,6 +11,11 @@ export const secret = (value: string) => ({
   "4dabf18193072939515e22adb298388d": "1b47061264138c4ac30d75fd1eb44270",
   value,
 });
+
+const runs: RunContext[] = [];
+const hangUp = () => runs.splice(0).forEach((run) => run.hosts.close());
+beforeEach(hangUp);
+afterAll(hangUp);
 
 export class Deployment {
   readonly folder = tempFolder();
@@ -35,6 +40,7 @@ export class Deployment {
 
   private async begin() {
     const run = (this.run = new RunContext(this.folder));
+    runs.push(run);
     this.output = "";
     const say = (message: string) => (this.output += `${run.secrets.redact(message)}\n`);
     const report = { status() {}, info: say, warn: say };

@@ -12,7 +12,7 @@ export function required(variable: string) {
 export const SSH_CONFIG = required("TESTHOSTS_SSH_CONFIG");
 export const KEY = join(dirname(SSH_CONFIG), "key");
 export const KNOWN_HOSTS = join(dirname(SSH_CONFIG), "known_hosts");
-export const HOST1 = "10.77.0.11";
+export const [HOST1, HOST2, HOST3] = ["10.77.0.11", "10.77.0.12", "10.77.0.13"];
 
 export function hostSpec(ssh = "deploy@host1", extra = {}) {
   return { ssh, sshConfig: SSH_CONFIG, ...extra };

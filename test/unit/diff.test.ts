@@ -1,5 +1,6 @@
 import { definitionOf } from "../../provider/compose/model";
-import { differenceOf } from "../../provider/resources/compose-stack-state";
+import { composeStackShape } from "../../provider/resources/compose-stack-state";
+import { differenceOf } from "../../provider/resources/hosted-state";
 
 const stack = (projectName, db = {}, extra = {}) => ({
   projectName,
@@ -25,7 +26,7 @@ test.each([
   ["a writable host path", mounting("bind", "/srv/data"), {}, true],
   ["a directory", {}, { directory: "/srv/shop" }, true],
 ])("a renamed project that shares %s with the old one", (_, db, extra, deleteFirst) => {
-  expect(differenceOf(stack("new", db, extra), stack("old", db, extra))).toMatchObject({
+  expect(differenceOf(composeStackShape, stack("new", db, extra), stack("old", db, extra))).toMatchObject({
     replacedBy: ["projectName"],
     deleteFirst,
   });
@@ -36,7 +37,7 @@ test.each([
   [{ ssh: "admin@web1" }, ["host.ssh"], []],
   [{ ssh: "deploy@web2" }, ["host.ssh"], ["host"]],
 ])("host %j changes %j, and replaces by %j", (host, changed, replacedBy) => {
-  const difference = differenceOf(stack("shop", {}, { host }), stack("shop"));
+  const difference = differenceOf(composeStackShape, stack("shop", {}, { host }), stack("shop"));
   expect([difference.changes.map(({ path }) => path.join(".")), difference.replacedBy]).toEqual([changed, replacedBy]);
 });
 

@@ -3,7 +3,7 @@ import { decodeText } from "../../provider/common/text";
 import { UNKNOWN } from "../../provider/common/unknown";
 import { deriveProjectName } from "../../provider/compose/resolve";
 import { decode, encode } from "../../provider/plugin/values";
-import { changesBetween } from "../../provider/resources/changes";
+import { changesBetween } from "../../provider/common/changes";
 
 const wrapped = (value) => ({ "4dabf18193072939515e22adb298388d": "1b47061264138c4ac30d75fd1eb44270", value });
 const WIRE_UNKNOWN = "04da6b54-80e4-46f7-96ec-b56ff0331ba9";

@@ -5,6 +5,7 @@ import type { Secrets } from "../../common/secrets";
 import type { Step } from "../../common/step";
 import type { Host } from "../../host/host";
 import type { Tree } from "../../host/tree";
+import { assertNoSecrets } from "../../systemd/schema";
 import type { Model, Service } from "../model";
 import type { ComposeArguments } from "../schema";
 import { inlineContents } from "./contents";
@@ -13,6 +14,7 @@ import { loadProject } from "./load";
 import { scanMounts } from "./mounts";
 import { relativeTo } from "./paths";
 import { ComposeReader } from "./reader";
+import { applyStartOrder } from "./start-order";
 
 export type { BuildSources };
 
@@ -91,7 +93,11 @@ export async function resolveModel(
   const dataPaths = args.dataPaths.map((path) => relativeTo(directory, posix.resolve(directory, path)));
   let mounts: LocalFiles["mounts"] = {};
   let builds: LocalFiles["builds"] = {};
+  let ready: Model["ready"];
+  const boot = typeof args.boot === "string" ? { type: args.boot } : args.boot;
   await gatherFaults([
+    () => (ready = applyStartOrder(project.services, args.startOrder)),
+    () => assertNoSecrets(boot, ["boot"], secrets),
     ...Object.entries(project.services).map(
       ([name, service]) =>
         () =>
@@ -107,6 +113,9 @@ export async function resolveModel(
     mounts: mapValues(mounts, (tree) => tree.digest),
     dataPaths,
     jobs: jobsOf(project.services, args.jobs),
+    dataDirectory: args.dataDirectory && posix.resolve(args.dataDirectory),
+    ready,
+    boot,
   };
   return { model, files: { directory, mounts, builds } };
 }

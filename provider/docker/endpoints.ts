@@ -1,5 +1,5 @@
 import { compareText } from "../common/json";
-import type { Container } from "./containers";
+import type { Inspected } from "./inspected";
 
 /** A published port, as the deploying machine reaches it. */
 export interface Endpoint {
@@ -13,7 +13,10 @@ export interface Endpoint {
 
 const ANY_ADDRESS = ["", "0.0.0.0", "::"];
 
-export function endpointsOf(containers: readonly Container[], hostAddress: string): Endpoint[] {
+export function endpointsOf(
+  containers: readonly (Inspected & Pick<Endpoint, "service" | "replica">)[],
+  hostAddress: string,
+): Endpoint[] {
   return containers.flatMap(({ service, replica, NetworkSettings }) =>
     Object.entries(NetworkSettings.Ports ?? {})
       .flatMap(([key, all]) => {

@@ -1,0 +1,31 @@
+import { CustomResource, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
+import type { z } from "zod";
+import type { Endpoint } from "../provider/docker/endpoints";
+import type { Phase } from "../provider/resources/deployable";
+import type { systemdContainerSchema } from "../provider/resources/systemd-units";
+import type { Inputs } from "./inputs";
+
+export type SystemdContainerArgs = Inputs<z.input<typeof systemdContainerSchema>>;
+
+/** A container that systemd runs. Each `up` upgrades it, verifies it, and finishes or rolls back. */
+export class SystemdContainer extends CustomResource {
+  /** The container's name, by which others on its network reach it. */
+  declare readonly name: Output<string>;
+  /** Like `db_container.service`: for `needs`, and for a `SystemdTarget`. */
+  declare readonly unitName: Output<string>;
+  declare readonly endpoints: Output<Endpoint[]>;
+  declare readonly phase: Output<Phase>;
+  /** Counts the revisions that were finished or held. */
+  declare readonly revision: Output<number>;
+
+  constructor(name: string, args: SystemdContainerArgs, options?: CustomResourceOptions) {
+    const outputs = {
+      name: undefined,
+      unitName: undefined,
+      endpoints: undefined,
+      phase: undefined,
+      revision: undefined,
+    };
+    super("berth:index:SystemdContainer", name, { ...outputs, ...args }, options);
+  }
+}

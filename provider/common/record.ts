@@ -1,0 +1,120 @@
+// What a host remembers of any deployment: who owns it, and its finished, held and pending revisions.
+import type { Standing } from "./target";
+
+export const RECORD_FORMAT = 1;
+
+export interface Numbered {
+  readonly number: number;
+  /** The secret texts in it, so that a later run can still mask them. */
+  readonly secrets: string[];
+  /** The id of the last release that deployed it. An adopted revision has none. */
+  readonly release?: string;
+}
+
+export interface HostRecord<Revision extends Numbered> {
+  readonly format: number;
+  /** The URN, and the id once a release is complete, of the resource that owns the deployment. */
+  owner: string;
+  instance?: string;
+  finished?: Revision;
+  held?: Revision;
+  /** Set before the first container is touched, and cleared after the last. */
+  pending?: { readonly phase: "upgrading" | "rolling-back" | "finishing"; readonly revisions: Revision[] };
+}
+
+/** The Pulumi resource that acts on a deployment. */
+export interface Claimant {
+  readonly urn: string;
+  readonly id: string;
+}
+
+/** The revision that runs when no release is under way. */
+export function currentOf<Revision extends Numbered>(record: HostRecord<Revision> | undefined): Revision | undefined {
+  return record?.held ?? record?.finished;
+}
+
+export function revisionsOf<Revision extends Numbered>({ finished, held, pending }: HostRecord<Revision>): Revision[] {
+  return [finished, held, ...(pending?.revisions ?? [])].filter((revision) => revision !== undefined);
+}
+
+export function upgradingOf<Revision extends Numbered>({ pending }: HostRecord<Revision>): Revision | undefined {
+  return pending?.phase === "upgrading" ? pending.revisions.at(-1) : undefined;
+}
+
+export function phaseOf({ pending, held }: HostRecord<Numbered>): "finished" | "held" | "interrupted" {
+  return pending ? "interrupted" : held ? "held" : "finished";
+}
+
+export function standingOf(record: HostRecord<Numbered>): Standing {
+  const { pending, held, finished } = record;
+  const idOf = (revision: Numbered | undefined): string[] =>
+    revision?.release === undefined ? [] : [revision.release];
+  return {
+    interrupted: pending && (pending.phase === "finishing" ? "finish" : "upgrade"),
+    held: held !== undefined,
+    deployed: currentOf(record) !== undefined,
+    releases: { pending: idOf(upgradingOf(record)), held: idOf(held), finished: idOf(finished) },
+  };
+}
+
+/** The changes that each step of a release makes to the record. */
+export const transitions = {
+  upgrade<Revision extends Numbered>(record: HostRecord<Revision>, revision: Revision): Partial<HostRecord<Revision>> {
+    return { pending: { phase: "upgrading", revisions: [...(record.pending?.revisions ?? []), revision] } };
+  },
+  commit<Revision extends Numbered>(
+    as: "held" | "finished",
+    revision: Revision,
+    by: Claimant,
+  ): Partial<HostRecord<Revision>> {
+    return {
+      held: undefined,
+      [as]: revision,
+      owner: by.urn,
+      instance: by.id,
+      pending: { phase: "finishing", revisions: [] },
+    };
+  },
+  abandon<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
+    return {
+      held: undefined,
+      pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }) },
+    };
+  },
+  rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
+    return { pending: { phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
+  },
+};
+
+/** By id, since an alias changes the URN, and a replacement on the same machine shares it. */
+export function isOwnedBy(record: HostRecord<Numbered>, { urn, id }: Claimant): boolean {
+  return record.instance === undefined ? record.owner === urn : record.instance === id;
+}
+
+function inSameStack(a: string, b: string): boolean {
+  return a.split("::", 2).join() === b.split("::", 2).join();
+}
+
+/** Throws unless the claimant may change the deployment. `subject` starts the message. */
+export function assertOwner(record: HostRecord<Numbered>, claimant: Claimant, adopt: boolean, subject: string): void {
+  if (record.owner === claimant.urn || isOwnedBy(record, claimant)) return;
+  const isSibling = inSameStack(record.owner, claimant.urn);
+  if (isSibling && adopt) return;
+  const remedy = isSibling
+    ? "If that is this resource under an earlier name, add an alias, or set adopt: true."
+    : "Choose another name.";
+  throw new Error(`${subject} belongs to ${record.owner}. ${remedy}`);
+}
+
+/** `place` names the file and its host. */
+export function parseStored<Stored extends { format: number }>(json: string, place: string): Stored | undefined {
+  if (json === "") return undefined;
+  let stored: Stored;
+  try {
+    stored = JSON.parse(json) as Stored;
+  } catch {
+    throw new Error(`${place} is damaged. Restore it from a backup, or remove it and set adopt: true.`);
+  }
+  if (stored.format === RECORD_FORMAT) return stored;
+  throw new Error(`${place} has format ${stored.format}, and this Berth reads ${RECORD_FORMAT}. Upgrade pulumi-berth.`);
+}

@@ -1,0 +1,143 @@
+// Takes a unit from whatever is on the host to one revision, or to nothing. An upgrade and a rollback are both this.
+import { filterValues, same } from "../common/json";
+import { BOOKKEEPING, delayed, during, poll, withStatus, type Step } from "../common/step";
+import { lines } from "../common/text";
+import { putFile } from "../host/files";
+import { sequence, sh, type Script } from "../host/script";
+import { install, removeFiles, restoreOriginal, start, stop, stopAlone, uninstall } from "../systemd/install";
+import { installationDrift, isActive, isDown, listIn, readUnit, type UnitStatus } from "../systemd/status";
+import type { UnitPlan } from "../systemd/unit-file";
+import { envOf } from "./command";
+import { controlScript } from "./control";
+import { fingerprintOf, storeOf, type Revision, type Site } from "./record";
+import { isGroup, type Model } from "./schema";
+import { isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
+
+export function renderRevision({ model, secrets }: Revision, directory: string): Rendered {
+  return renderUnit(model, directory, secrets);
+}
+
+/** Lets the commands end despite a cancel or the deadline: systemd would go on with a stop behind the rollback's back. */
+function change({ host }: Site, action: string, scripts: readonly Script[], step: Step): Promise<string> {
+  step.signal.throwIfAborted();
+  return host.run(action, sequence(scripts), { signal: delayed(step.deadline, BOOKKEEPING.seconds) });
+}
+
+/** Resources with no order in the program deploy at the same time, so a unit that this one needs may be on its way. */
+function awaitUnits({ host }: Site, model: Model, step: Step): Promise<void> {
+  const units = isGroup(model) ? model.units : relatedUnits(model.needs, false);
+  const script = sh`for unit in ${units}; do [ "$(systemctl show --property=LoadState --value -- "$unit")" != not-found ] || echo "$unit"; done`;
+  return withStatus(step.report, (show) =>
+    poll(step, async () => {
+      const missing = units.length > 0 ? lines(await host.run("look for units", script, step)) : [];
+      if (missing.length === 0) return undefined;
+      show(`waiting for ${missing.join(", ")}`);
+      return `${host.name} has no ${missing.join(", ")}. Deploy that first`;
+    }),
+  );
+}
+
+/** Removes the units but `kept`. In a rollback, one that had replaced someone else's gives the place back. */
+export async function removeUnits(
+  site: Site,
+  kept: UnitPlan | undefined,
+  isRollback: boolean,
+  step: Step,
+): Promise<void> {
+  const { installed, originals = {} } = site.record;
+  const others = installed.filter(({ name }) => name !== kept?.name);
+  if (others.length === 0) return;
+  const scripts = others.flatMap((plan) => {
+    const original = isRollback ? originals[plan.name] : undefined;
+    const halt = kept || isRollback || plan.name.endsWith(".target") ? stopAlone : stop;
+    return [uninstall(plan, halt(plan.name)), ...(original ? [restoreOriginal(plan.name, original)] : [])];
+  });
+  await during(step.report, "removing the unit", () => change(site, "remove the unit", scripts, step));
+  const left = filterValues(originals, (_, name) => !others.some((plan) => plan.name === name));
+  await site.save({ installed: installed.filter((plan) => !others.includes(plan)), originals: left }, step);
+}
+
+function privateFiles({ directory }: Site, revision: Revision, { hidden }: Rendered): Script[] {
+  const { model, image } = revision;
+  if (isGroup(model)) return [];
+  const [store, link] = [storeOf(model), `${directory}/files`];
+  return [
+    putFile(`${directory}/env`, envOf(model).file, "600"),
+    putFile(`${directory}/control.sh`, controlScript(model, image, directory, hidden), "600"),
+    store === undefined ? sh`rm -f ${link}` : sh`ln -sfn ${`store/${store}`} ${link}`,
+  ];
+}
+
+async function activeAmong({ host }: Site, units: readonly string[], step: Step): Promise<string[]> {
+  const script = sh`for unit in ${units}; do if systemctl is-active --quiet -- "$unit"; then printf '%s\\n' "$unit"; fi; done`;
+  return units.length > 0 ? lines(await host.run("look at the dependants", script, step)) : [];
+}
+
+function needsStart({ record }: Site, revision: Revision, status: UnitStatus, isEdited: boolean): boolean {
+  const { model } = revision;
+  const isCurrent = record.running === fingerprintOf(revision) && !isEdited;
+  if (!isActive(status)) return !(isCurrent && record.isCompleted && isDown(status));
+  return isGroup(model) || (!isCurrent && (model.unit?.restartOnChange !== false || record.running === undefined));
+}
+
+/** Says whether it started the unit. */
+export async function converge(site: Site, revision: Revision, isRollback: boolean, step: Step): Promise<boolean> {
+  const { model } = revision;
+  const rendered = renderRevision(revision, site.directory);
+  const { plan } = rendered;
+  if (isStarted(model) && !isRollback) await awaitUnits(site, model, step);
+  const earlier = site.record.installed.filter(({ name }) => name === plan.name);
+  const paths = [plan, ...earlier].flatMap(({ files }) => Object.keys(files));
+  const status = await readUnit(site.host, plan.name, paths, step);
+  const last = earlier.at(-1);
+  const isEdited = !last || installationDrift(last, status) === "edited";
+  const starts = isStarted(model) && needsStart(site, revision, status, isEdited);
+  const dependants = await activeAmong(
+    site,
+    starts || !isStarted(model) ? [...listIn(status, "RequiredBy"), ...listIn(status, "BoundBy")] : [],
+    step,
+  );
+  await site.save(
+    {
+      installed: [...site.record.installed.filter((each) => !same(each, plan)), plan],
+      dependants: [...new Set([...(site.record.dependants ?? []), ...dependants])],
+      ...(starts && { running: undefined, isCompleted: false }),
+    },
+    step,
+  );
+  await removeUnits(site, plan, isRollback, step);
+
+  const stale = paths.filter((path) => plan.files[path] === undefined);
+  const isInstalled = stale.length === 0 && installationDrift(plan, status) === undefined;
+  const halt = isGroup(model) ? [] : [stopAlone(plan.name), sh`rm -f ${`${site.directory}/exit-code`}`];
+  // A container stops by the settings that it was started with. A target stops what its new drop-ins name.
+  const scripts = [
+    ...(starts ? halt : !isStarted(model) && !isGroup(model) ? [stop(plan.name)] : []),
+    ...privateFiles(site, revision, rendered),
+    ...(isInstalled ? [] : [removeFiles(stale), install(plan)]),
+    starts ? start(plan.name) : !isStarted(model) && isGroup(model) ? sh`systemctl stop -- ${plan.name}` : sh`:`,
+  ];
+  await during(step.report, `${plan.name}: ${starts ? "starting" : "installing"}`, () =>
+    change(site, `install ${plan.name}`, scripts, step),
+  );
+  await site.save({ installed: [plan], ...(starts && { running: fingerprintOf(revision) }) }, step);
+  if (isStarted(model) && site.record.running !== fingerprintOf(revision)) {
+    step.report.info(
+      `${plan.name} is not restarted, as restartOnChange is false. The change takes effect at its next start.`,
+    );
+  }
+  return starts;
+}
+
+/** Starts the dependants that a failed start has taken down, and restarts those that are a part of this unit. */
+export async function reviveDependants(site: Site, status: UnitStatus, wasStarted: boolean, step: Step): Promise<void> {
+  const parts = wasStarted ? listIn(status, "ConsistsOf") : [];
+  const dependants = site.record.dependants ?? [];
+  if (parts.length + dependants.length === 0) return;
+  const script = sh`
+    for unit in ${parts}; do systemctl try-restart --no-block -- "$unit" || :; done
+    for unit in ${dependants}; do
+      case $(systemctl is-active -- "$unit") in inactive | failed) systemctl start --no-block -- "$unit" || : ;; esac
+    done`;
+  await site.host.run("start the dependants", script, step);
+}

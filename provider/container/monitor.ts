@@ -1,0 +1,93 @@
+import { poll, withStatus, type Step } from "../common/step";
+import { lines } from "../common/text";
+import { sh } from "../host/script";
+import { isActive, isDown, readUnit, type UnitStatus } from "../systemd/status";
+import type { Site } from "./record";
+import { isGroup, type Model } from "./schema";
+import { mayEnd, unitNameOf } from "./unit";
+
+/** Follows a unit until it is healthy. Readiness is the unit's own affair: it is `activating` until then. */
+export class Monitor {
+  status?: UnitStatus;
+  /** It has run to its end, which it may. */
+  isCompleted = false;
+  private invocation?: string;
+  private activeSince?: number;
+
+  constructor(
+    private readonly site: Site,
+    private readonly model: Model,
+    /** This release started it. */
+    readonly isTouched: boolean,
+    private readonly watchSeconds: number,
+  ) {}
+
+  private async lookAtMembers(units: readonly string[], step: Step): Promise<string | undefined> {
+    const script = sh`for unit in ${units}; do echo $(systemctl show --property=ActiveState,Result,Job -- "$unit"); done`;
+    const states = lines(await this.site.host.run("look at the units", script, step));
+    const having = (pattern: RegExp): string[] => units.filter((_, index) => pattern.test(states[index] ?? ""));
+    const failed = having(/^(?!.*Job=\d).*ActiveState=failed/);
+    if (failed.length > 0) throw new Error(`${failed.join(", ")} has failed`);
+    const awaited = having(/Job=\d|ActiveState=(de)?activating/);
+    return awaited.length > 0 ? `waiting for ${awaited.join(", ")}` : undefined;
+  }
+
+  /** Says what is still awaited, or throws if the unit has failed. */
+  async look(step: Step): Promise<string | undefined> {
+    const { site, model } = this;
+    const name = unitNameOf(model);
+    const status = (this.status = await readUnit(site.host, name, [], step));
+    if (isGroup(model)) {
+      const awaited = await this.lookAtMembers(model.units, step);
+      if (isDown(status)) throw new Error(`${name} did not start`);
+      return awaited ?? (isActive(status) ? undefined : "starting");
+    }
+    const script = sh`
+      cat ${`${site.directory}/exit-code`} 2>/dev/null | tr -d '\\n'; printf ' '
+      docker container inspect --format '{{if .State.Health}}{{.State.Health.Status}}{{end}}' -- ${model.name} 2>/dev/null || :`;
+    const [exitCode, health] = (await site.host.run("look at the container", script, step))
+      .split(" ")
+      .map((word) => word.trim());
+    const { SubState = "", NRestarts = "0", InvocationID, ActiveState, Result } = status.properties;
+    this.isCompleted =
+      mayEnd(model) &&
+      isDown(status) &&
+      ActiveState === "inactive" &&
+      (exitCode === "0" || (!this.isTouched && site.record.isCompleted === true));
+    if (this.isCompleted) return undefined;
+    const isRestarted = (this.isTouched && NRestarts !== "0") || (this.invocation ?? InvocationID) !== InvocationID;
+    if (isDown(status) || SubState.includes("auto-restart") || isRestarted) {
+      const cause = exitCode
+        ? `exited with code ${exitCode}`
+        : Result === "timeout"
+          ? "was not ready within unit.startTimeoutSeconds"
+          : undefined;
+      throw new Error(
+        `${model.name} ${cause ?? (isRestarted ? "crashed, and was restarted" : "did not start, or did not become ready")}`,
+      );
+    }
+    if (!isActive(status) || exitCode) {
+      return ActiveState === "inactive" ? "waiting for the units that it needs" : "waiting for ready";
+    }
+    this.invocation = InvocationID;
+    if (health === "unhealthy" && this.isTouched) throw new Error(`${model.name} is unhealthy`);
+    if (health) return health === "healthy" ? undefined : "waiting for healthy";
+    this.activeSince ??= performance.now();
+    const isWatched =
+      !this.isTouched ||
+      model.ready?.port !== undefined ||
+      performance.now() - this.activeSince >= this.watchSeconds * 1000;
+    return isWatched ? undefined : "watching that it stays up";
+  }
+
+  wait(step: Step): Promise<void> {
+    return withStatus(step.report, (show) =>
+      poll(step, async () => {
+        const awaited = await this.look(step);
+        if (awaited === undefined) return undefined;
+        show(`${this.model.name}: ${awaited}`);
+        return `${this.model.name}: ${awaited}`;
+      }),
+    );
+  }
+}

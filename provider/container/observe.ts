@@ -1,0 +1,66 @@
+import { currentOf, phaseOf } from "../common/record";
+import type { Step } from "../common/step";
+import { endpointsOf, type Endpoint } from "../docker/endpoints";
+import type { Inspected } from "../docker/inspected";
+import type { Observation } from "../docker/observation";
+import { sh } from "../host/script";
+import {
+  filesOf,
+  foreignDropIns,
+  installationDrift,
+  isActive,
+  isDown,
+  readUnit,
+  type UnitStatus,
+} from "../systemd/status";
+import { fingerprintOf, type Revision, type Site } from "./record";
+import { isGroup, type Model } from "./schema";
+import { isStarted } from "./unit";
+
+function runningDrift(
+  { record }: Site,
+  current: Revision | undefined,
+  status: UnitStatus,
+  container: Inspected | undefined,
+): string | undefined {
+  const { ActiveState, SubState } = status.properties;
+  if (record.pending && (!current || record.running !== fingerprintOf(current))) {
+    return `left by an unfinished release (${container?.Config.Image ?? "no container"}, ${ActiveState})`;
+  }
+  if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
+  if (isActive(status) || (record.isCompleted && ActiveState === "inactive")) return undefined;
+  return ActiveState === "inactive" ? "stopped" : `${ActiveState} (${SubState})`;
+}
+
+async function containerOf({ host }: Site, model: Model | undefined, step: Step): Promise<Inspected | undefined> {
+  if (!model || isGroup(model)) return undefined;
+  // Asking a Docker that is stopped would start it, through its socket.
+  const script = sh`systemctl is-active --quiet docker.service && docker container inspect -- ${model.name} 2>/dev/null || :`;
+  return (JSON.parse((await host.run("inspect the container", script, step)) || "[]") as Inspected[])[0];
+}
+
+export async function observe(site: Site, step: Step): Promise<Observation<Model> & { dropIns: string[] }> {
+  const { host, record } = site;
+  const [current, plan] = [currentOf(record), record.installed.at(-1)];
+  const model = (current ?? record.pending?.revisions.at(-1))?.model;
+  const [status, container, address] = await Promise.all([
+    plan && readUnit(host, plan.name, Object.keys(filesOf(plan)), step),
+    containerOf(site, model, step),
+    host.address(),
+  ]);
+  const problems =
+    plan && status
+      ? [installationDrift(plan, status), runningDrift(site, current, status, container)].filter(Boolean)
+      : [];
+  const endpoints: Endpoint[] =
+    model && container ? endpointsOf([{ ...container, service: model.name, replica: 1 }], address) : [];
+  return {
+    phase: phaseOf(record),
+    revision: current?.number ?? 0,
+    model: current?.model,
+    previous: record.held && record.finished?.model,
+    drift: plan && problems.length > 0 ? { [plan.name]: problems.join(", ") } : {},
+    endpoints,
+    dropIns: plan && status ? foreignDropIns(plan.name, status) : [],
+  };
+}

@@ -1,0 +1,159 @@
+// All that a revision needs on its host, fetched and judged before its unit is touched.
+import { lstatSync, readlinkSync } from "node:fs";
+import { join, posix } from "node:path";
+import { digestOf } from "../common/json";
+import { during, type Step } from "../common/step";
+import { DIRECTORY_LABEL } from "../docker/inspected";
+import { keepImages } from "../docker/keep";
+import { assertCanProbe } from "../docker/readiness";
+import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
+import { assertWritable } from "../host/files";
+import { sequence, sh } from "../host/script";
+import { scanTree } from "../host/tree";
+import { buildImage, imageId, imageIds, pullImage, type Supplier } from "../image";
+import { argumentsOf, dataDirectoryOf, settingWords } from "./command";
+import { ensureNetwork } from "./control";
+import { mountOf } from "./mounts";
+import { storeOf, type Revision, type Site } from "./record";
+import type { LocalSources } from "./resolve";
+import type { ContainerModel } from "./schema";
+
+export function keeperOf({ name }: { name: string }): string {
+  return `${name}.container`;
+}
+
+/** Each start removes the container of that name, so it must be ours, or that of the unit which is being adopted. */
+export async function assertNameIsFree({ host, directory }: Site, { name }: ContainerModel, step: Step): Promise<void> {
+  const script = sh`
+    id=$(docker ps --all --quiet --filter ${`name=^/${name.replaceAll(".", "\\.")}$`})
+    [ -z "$id" ] || docker container inspect --format ${`+{{index .Config.Labels "${DIRECTORY_LABEL}"}}`} "$id" 2>/dev/null || :`;
+  const found = await host.run("list the containers", script, step);
+  if (found.trim() === "" || found === `+${directory}\n`) return;
+  throw new Error(
+    `name: ${host.name} has a container ${name} that this resource did not start. Remove it, or choose another name.`,
+  );
+}
+
+async function fetchImage(
+  { host }: Site,
+  model: ContainerModel,
+  sources: LocalSources,
+  supply: Supplier | undefined,
+  isPresent: boolean,
+  step: Step,
+): Promise<void> {
+  const { image, pull = "missing" } = model;
+  const { build } = sources;
+  if (isPresent && (pull !== "always" || supply || build)) return;
+  if (supply) return supply(host, step);
+  if (build) {
+    await buildImage(host, image, build, { platform: model.platform }, () => false, step);
+    return void (await host.run(`tag ${build.tag}`, sh`docker tag -- ${image} ${build.tag}`, step));
+  }
+  if (pull === "never") {
+    throw new Error(`${host.name} lacks ${image}, and pull is "never". Load the image there, or change the policy.`);
+  }
+  return pullImage(host, image, model.platform, step);
+}
+
+/** The same reference keeps its image, wherever the tag has moved, unless it is pulled always. */
+export async function stageImage(
+  site: Site,
+  model: ContainerModel,
+  current: Revision | undefined,
+  origins: { readonly sources: LocalSources; readonly suppliers: ReadonlyMap<string, Supplier> },
+  step: Step,
+): Promise<Revision["image"]> {
+  const { host } = site;
+  const before = current?.model as ContainerModel | undefined;
+  const isPinned = before?.image === model.image && before.platform === model.platform && model.pull !== "always";
+  const pinned = isPinned ? current?.image : undefined;
+  const present = await imageIds(host, [model.image, ...(pinned ? [pinned.id] : [])], step);
+  if (pinned && present.has(pinned.id)) return pinned;
+  await fetchImage(site, model, origins.sources, origins.suppliers.get(model.image), present.has(model.image), step);
+  const id = await imageId(host, model.image, step);
+  if (id === undefined) {
+    throw new Error(
+      `${model.image} is gone from ${host.name}. Check whether something prunes its images, and run again.`,
+    );
+  }
+  const script = sh`${keepImages(keeperOf(model), [id])}; docker image inspect --format '{{json .Config}}' ${id}`;
+  const config = JSON.parse(await host.run(`inspect ${model.image}`, script, step)) as {
+    Volumes?: Record<string, unknown> | null;
+  } | null;
+  return { id, volumes: Object.keys(config?.Volumes ?? {}).sort() };
+}
+
+/** The files are readable by any user of the container, and lie in a folder that only root can enter. */
+export async function storeConfigs(
+  { host, directory }: Site,
+  model: ContainerModel,
+  sources: LocalSources,
+  step: Step,
+): Promise<void> {
+  const name = storeOf(model);
+  const folder = `${directory}/store`;
+  if (name === undefined || (await host.attempt(sh`[ -d ${`${folder}/${name}`} ]`, step)).code === 0) return;
+  const files = Object.entries(model.files ?? {});
+  const contents: ArchiveContents = Object.fromEntries(
+    [...Object.entries(sources.configs), ...files].map(([path, item]) => [`.${path}`, item]),
+  );
+  const script = sh`
+    umask 077; mkdir -p ${folder}; cd ${folder}; rm -rf incoming; mkdir incoming
+    ${unpackInto("incoming")}
+    ${sequence(files.map(([path, text]) => sh`chmod ${text.startsWith("#!") ? 755 : 644} ${`incoming${path}`}`))}
+    sync -f incoming 2>/dev/null || :
+    mv incoming ${name}`;
+  await during(step.report, "sending files", () =>
+    host.run("store the files", script, { signal: step.signal, input: archiveOf(contents) }),
+  );
+}
+
+/** What a service folder has in `mounts/` is sent only while the host has nothing there. A link stays a link. */
+export async function seedMounts(
+  { host, directory }: Site,
+  model: ContainerModel,
+  { folder }: LocalSources,
+  step: Step,
+): Promise<void> {
+  for (const { source = "" } of (model.volumes ?? []).map(mountOf)) {
+    const stats =
+      folder !== undefined &&
+      source.startsWith("./mounts/") &&
+      lstatSync(join(folder, source), { throwIfNoEntry: false });
+    const path = posix.join(dataDirectoryOf(model, directory), source);
+    if (!stats || (await host.attempt(sh`[ -e ${path} ] || [ -L ${path} ]`, step)).code === 0) continue;
+    const link = stats.isSymbolicLink() ? readlinkSync(join(folder, source)) : "";
+    const isHostPath = link.startsWith("/");
+    const script = sh`
+      (umask 077; mkdir -p ${directory}); mkdir -p ${posix.dirname(path)}; seed=${`${path}.berth-new`}; rm -rf "$seed"; mkdir "$seed"
+      ${isHostPath ? sh`ln -s ${link} "$seed/content"` : unpackInto(sh`"$seed"`)}
+      mv "$seed/content" ${path}; rmdir "$seed"`;
+    const input = isHostPath ? undefined : archiveOf({ content: await scanTree(join(folder, source)) });
+    await host.run(`send ${source}`, script, { signal: step.signal, input });
+  }
+}
+
+/** Has Docker judge the options, on a container that never starts. One that refers to others needs them running. */
+export async function rehearse(
+  { host, directory }: Site,
+  model: ContainerModel,
+  image: string,
+  step: Step,
+): Promise<void> {
+  const words = settingWords(model, directory);
+  const isSelfContained = !words.some((word) => /^--(link|volumes-from|mount)\b|container:/.test(word));
+  const name = `berth-rehearsal-${digestOf(directory).slice(0, 12)}`;
+  const discard = sh`docker rm --force --volumes -- ${name} >/dev/null 2>&1 || :`;
+  const create = sh`
+    ${discard}
+    ${ensureNetwork(model)}
+    docker create --pull=never ${`--name=${name}`} ${words} -- ${image} ${argumentsOf(model)} >/dev/null
+    ${discard}`;
+  const script = sequence([
+    assertWritable("dataDirectory", dataDirectoryOf(model, directory)),
+    assertCanProbe([model.ready]),
+    isSelfContained ? create : sh`:`,
+  ]);
+  await host.run("create the container", script, { signal: step.deadline });
+}

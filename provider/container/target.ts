@@ -1,0 +1,226 @@
+import { leaves, same } from "../common/json";
+import {
+  assertOwner,
+  currentOf,
+  revisionsOf,
+  standingOf,
+  transitions,
+  upgradingOf,
+  type Claimant,
+} from "../common/record";
+import type { Secrets } from "../common/secrets";
+import type { Step } from "../common/step";
+import type { Standing, Target } from "../common/target";
+import { assertWritable, putFile } from "../host/files";
+import { sequence, sh } from "../host/script";
+import type { Supplier } from "../image";
+import { verify } from "../systemd/install";
+import { claimUnit, journalOf, readUnit, type Original } from "../systemd/status";
+import { headerFor } from "../systemd/unit-file";
+import { converge, removeUnits, renderRevision, reviveDependants } from "./converge";
+import { wordsOf } from "./forms";
+import { Monitor } from "./monitor";
+import type { Revision, Site } from "./record";
+import type { LocalSources } from "./resolve";
+import { isGroup, type ContainerModel, type Model } from "./schema";
+import { assertNameIsFree, rehearse, seedMounts, stageImage, storeConfigs } from "./staging";
+import { forget, prune } from "./teardown";
+import { isStarted, unitNameOf } from "./unit";
+
+export interface Wanted {
+  readonly model: Model;
+  readonly sources: LocalSources;
+  readonly suppliers: ReadonlyMap<string, Supplier>;
+  readonly secrets: Secrets;
+  readonly claimant: Claimant;
+  readonly adopt: boolean;
+  readonly watchSeconds: number;
+}
+
+/** The secrets in a model, and the words that one has been split into in a command line. */
+export function secretsOf(model: Model, secrets: Secrets): string[] {
+  const lists = isGroup(model) ? [] : [wordsOf(model.command), wordsOf(model.entrypoint)];
+  const split = lists.flatMap((words) =>
+    words.filter((word, index) => word !== "" && secrets.splitOver(words).has(index)),
+  );
+  const texts = leaves(model)
+    .map(String)
+    .filter((text) => secrets.redact(text) !== text);
+  return [...secrets.foundIn(texts), ...split];
+}
+
+/** A container's unit, or a target, as the release state machine drives it. */
+export class UnitTarget implements Target {
+  private staged?: Revision;
+  private original?: Original;
+  private monitor?: Monitor;
+  /** By the host's clock: when the last start began. */
+  private since = "-5min";
+
+  constructor(
+    private readonly site: Site,
+    private readonly wanted: Wanted,
+  ) {}
+
+  inspect(): Promise<Standing> {
+    const { site, wanted } = this;
+    const { name } = wanted.model;
+    const other = revisionsOf(site.record).find(({ model }) => model.name !== name);
+    if (other) {
+      throw new Error(
+        `directory: ${site.directory} on ${site.host.name} holds ${other.model.name}. Give each a folder of its own.`,
+      );
+    }
+    assertOwner(site.record, wanted.claimant, wanted.adopt, `name: ${name} on ${site.host.name}`);
+    const standing = standingOf(site.record);
+    return Promise.resolve({ ...standing, deployed: standing.deployed || this.original !== undefined });
+  }
+
+  private async claim(revision: Revision, step: Step): Promise<void> {
+    const { host, directory, record } = this.site;
+    const { plan } = renderRevision(revision, directory);
+    if (!record.installed.some(({ name }) => name === plan.name)) {
+      const status = await readUnit(host, plan.name, [], step);
+      this.original = claimUnit(
+        plan,
+        status,
+        headerFor(directory),
+        this.wanted.adopt,
+        isGroup(revision.model) ? "name" : "unit.name",
+      );
+    }
+    // Only the user's own directives can be ones that systemd does not take.
+    const script = sequence([
+      assertWritable("directory", directory),
+      revision.model.unit?.extra ? verify(plan) : sh`:`,
+    ]);
+    await host.run(`install ${plan.name}`, script, step);
+  }
+
+  private async stageContainer(model: ContainerModel, step: Step): Promise<Revision["image"]> {
+    const { site, wanted } = this;
+    if (!this.original && !site.record.originals?.[unitNameOf(model)]) await assertNameIsFree(site, model, step);
+    const image = await stageImage(site, model, currentOf(site.record), wanted, step);
+    await storeConfigs(site, model, wanted.sources, step);
+    await seedMounts(site, model, wanted.sources, step);
+    if (!same(currentOf(site.record)?.model, model)) await rehearse(site, model, image?.id ?? model.image, step);
+    return image;
+  }
+
+  async stage(step: Step): Promise<boolean> {
+    const { model, secrets } = this.wanted;
+    const current = currentOf(this.site.record);
+    const draft = { number: current?.number ?? 0, model, secrets: secretsOf(model, secrets) };
+    await this.claim(draft, step);
+    const image = isGroup(model) ? undefined : await this.stageContainer(model, step);
+    const isNew = !current || !same([current.model, current.image], [model, image]);
+    this.staged = { ...draft, image, number: draft.number + Number(isNew) };
+    return isNew;
+  }
+
+  unstage(step: Step): Promise<void> {
+    return prune(this.site, this.wanted.model, revisionsOf(this.site.record), step);
+  }
+
+  private get revision(): Revision {
+    if (!this.staged) throw new Error("Nothing is staged.");
+    return this.staged;
+  }
+
+  private async convergeTo(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
+    const { site } = this;
+    this.monitor = undefined;
+    this.since = `@${(await site.host.run("read the clock", sh`date +%s`, step)).trim()}`;
+    const isTouched = await converge(site, revision, isRollback, step);
+    if (isStarted(revision.model)) {
+      this.monitor = new Monitor(site, revision.model, isTouched, this.wanted.watchSeconds);
+    }
+  }
+
+  async upgrade(step: Step, release: string): Promise<void> {
+    const { site, original } = this;
+    const name = unitNameOf(this.revision.model);
+    this.staged = { ...this.revision, release };
+    const originals = { ...site.record.originals, ...(original && { [name]: original }) };
+    await site.save({ ...transitions.upgrade(site.record, this.staged), originals }, step);
+    if (original?.text !== undefined) {
+      await site.host.run(
+        `keep a copy of ${name}`,
+        putFile(`${site.directory}/adopted-${name}`, original.text, "600"),
+        step,
+      );
+    }
+    await this.convergeTo(this.staged, false, step);
+  }
+
+  resume(): Promise<void> {
+    this.monitor = undefined;
+    this.staged = upgradingOf(this.site.record) ?? this.site.record.held;
+    return Promise.resolve();
+  }
+
+  async awaitHealth(step: Step): Promise<void> {
+    const { monitor } = this;
+    await monitor?.wait(step);
+    if (!monitor?.status || isGroup(this.wanted.model)) return;
+    await reviveDependants(this.site, monitor.status, monitor.isTouched, step);
+  }
+
+  async assertHealthy(step: Step): Promise<void> {
+    const held = this.site.record.pending ? undefined : this.site.record.held?.model;
+    if (this.monitor) return void (await this.monitor.look(step));
+    const awaited = held && isStarted(held) ? await new Monitor(this.site, held, false, 0).look(step) : undefined;
+    if (awaited !== undefined) throw new Error(`${held?.name} is not healthy (${awaited})`);
+  }
+
+  diagnose(step: Step): Promise<string> {
+    return journalOf(
+      this.site.host,
+      this.site.record.installed.at(-1)?.name ?? unitNameOf(this.wanted.model),
+      this.since,
+      step,
+    );
+  }
+
+  private approval(): { isCompleted?: boolean; dependants?: undefined } {
+    return { dependants: undefined, ...(this.monitor && { isCompleted: this.monitor.isCompleted }) };
+  }
+
+  hold(step: Step): Promise<void> {
+    return this.site.save(
+      { ...transitions.commit("held", this.revision, this.wanted.claimant), ...this.approval() },
+      step,
+    );
+  }
+
+  finish(step: Step): Promise<void> {
+    const commit = transitions.commit("finished", this.revision, this.wanted.claimant);
+    return this.site.save({ ...commit, ...this.approval(), originals: undefined }, step);
+  }
+
+  async cleanUp(step: Step): Promise<void> {
+    const { site } = this;
+    const kept = revisionsOf({ ...site.record, pending: undefined });
+    await prune(site, this.wanted.model, kept, step);
+    await (kept.length > 0 ? site.save({ pending: undefined }, step) : forget(site, step));
+  }
+
+  abandonHeld(step: Step): Promise<void> {
+    return this.site.save(transitions.abandon(this.site.record), step);
+  }
+
+  async rollBack(step: Step): Promise<void> {
+    const { site } = this;
+    this.monitor = undefined;
+    if (!site.isRecorded) return;
+    await site.save(transitions.rollBack(site.record), step);
+    const current = currentOf(site.record);
+    await (current ? this.convergeTo(current, true, step) : removeUnits(site, undefined, true, step));
+  }
+
+  async confirmRollback(step: Step): Promise<void> {
+    if (!this.site.isRecorded) return this.unstage(step);
+    await this.site.save(this.approval(), step);
+    await this.cleanUp(step);
+  }
+}

@@ -1,0 +1,76 @@
+// Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
+import { posix } from "node:path";
+import { revisionsOf } from "../common/record";
+import type { Step } from "../common/step";
+import { releaseImages } from "../docker/keep";
+import { removeOthers } from "../host/files";
+import { sequence, sh } from "../host/script";
+import { dataDirectoryOf, mountsOf } from "./command";
+import { unmappedVolumes } from "./control";
+import { removeUnits } from "./converge";
+import { isInDataFolder, mountOf, volumeFor } from "./mounts";
+import { fingerprintOf, storeOf, type Revision, type Site } from "./record";
+import { isGroup, type Model } from "./schema";
+import { keeperOf } from "./staging";
+
+export async function prune(
+  { host, directory, record, isRecorded }: Site,
+  model: Model,
+  kept: readonly Revision[],
+  step: Step,
+): Promise<void> {
+  // A container that was not restarted still mounts the files of a revision that is gone.
+  const isBehind =
+    kept.length > 0 &&
+    record.running !== undefined &&
+    !kept.some((revision) => fingerprintOf(revision) === record.running);
+  const script = sequence([
+    isBehind
+      ? sh`:`
+      : removeOthers(
+          `${directory}/store`,
+          kept.flatMap((revision) => storeOf(revision.model) ?? []),
+        ),
+    isGroup(model)
+      ? sh`:`
+      : releaseImages(
+          keeperOf(model),
+          kept.flatMap(({ image }) => image?.id ?? []),
+        ),
+    isRecorded ? sh`:` : sh`rmdir ${directory} 2>/dev/null || :`,
+  ]);
+  await host.run("remove old files", script, step);
+}
+
+export async function forget(site: Site, step: Step): Promise<void> {
+  const files = ["env", "control.sh", "files", "exit-code", "unit.json"].map((name) => `${site.directory}/${name}`);
+  await site.host.run("remove the record", sh`rm -f ${files}; rmdir ${site.directory} 2>/dev/null || :`, step);
+  site.isRecorded = false;
+  site.record.pending = undefined;
+}
+
+/** Absolute paths are the host's own, and stay. So does a volume that another container has mounted. */
+async function removeDataOf({ host, directory }: Site, { model, image }: Revision, step: Step): Promise<void> {
+  if (isGroup(model)) return;
+  const data = dataDirectoryOf(model, directory);
+  const relative = [...(model.binds ?? []), ...(model.volumes ?? [])]
+    .map((each) => mountOf(each).source)
+    .filter(isInDataFolder);
+  const volumes = [
+    ...mountsOf(model, directory)
+      .map(({ source }) => source)
+      .filter((source) => !source.startsWith("/")),
+    ...unmappedVolumes(model, image, directory).map((path) => volumeFor(model.name, path)),
+  ];
+  const script = sh`
+    for volume in ${volumes}; do docker volume rm -- "$volume" >/dev/null 2>&1 || :; done
+    rm -rf ${model.dataDirectory === undefined ? [data] : relative.map((source) => posix.resolve(data, source))}`;
+  await host.run("remove the data", script, step);
+}
+
+export async function destroy(site: Site, model: Model, removeData: boolean, step: Step): Promise<void> {
+  await removeUnits(site, undefined, false, step);
+  await prune(site, model, [], step);
+  for (const revision of removeData ? revisionsOf(site.record) : []) await removeDataOf(site, revision, step);
+  await forget(site, step);
+}

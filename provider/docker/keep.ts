@@ -1,0 +1,22 @@
+// Extra tags, which keep the images that a rollback may need from a moved tag and from `docker image prune`.
+import { sequence, sh, type Script } from "../host/script";
+
+const KEEP_REPOSITORY = "berth-keep";
+
+function keepTag(owner: string, id: string): string {
+  return `${owner}-${id.replace("sha256:", "").slice(0, 12)}`;
+}
+
+export function keepImages(owner: string, ids: readonly string[]): Script {
+  return sequence([...new Set(ids)].map((id) => sh`docker tag ${id} ${`${KEEP_REPOSITORY}:${keepTag(owner, id)}`}`));
+}
+
+/** Untags the owner's images but these. Docker deletes one that has no other name and no container. */
+export function releaseImages(owner: string, ids: readonly string[]): Script {
+  const kept = ids.map((id) => keepTag(owner, id));
+  const pattern = `${owner.replaceAll(".", "\\.")}-[0-9a-f]\\{12\\}`;
+  return sh`
+    for tag in $(docker image ls --format '{{.Tag}}' ${KEEP_REPOSITORY} | grep -x -e ${pattern}); do
+      case ${` ${kept.join(" ")} `} in *" $tag "*) ;; *) docker image rm ${KEEP_REPOSITORY}":$tag" >/dev/null 2>&1 || : ;; esac
+    done`;
+}

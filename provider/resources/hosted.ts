@@ -1,0 +1,192 @@
+// ComposeStack, SystemdContainer and SystemdTarget: a model on a host, with a record there.
+import { mapValues, pick, same, type Properties } from "../common/json";
+import { isOwnedBy, revisionsOf, type Claimant, type HostRecord, type Numbered } from "../common/record";
+import { BOOKKEEPING, runStep, type Step } from "../common/step";
+import { NO_TARGET, type Target } from "../common/target";
+import { hasUnknown, UNKNOWN } from "../common/unknown";
+import type { Observation } from "../docker/observation";
+import type { Host } from "../host/host";
+import { machineOf } from "../host/schema";
+import { DIAGNOSIS } from "../release/member";
+import type { Deployable, Role } from "./deployable";
+import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
+import {
+  differenceOf,
+  isUnresolved,
+  modelOf,
+  SETTING_KEYS,
+  stateOf,
+  type Inputs,
+  type Shape,
+  type State,
+} from "./hosted-state";
+import { assertIgnorable } from "./ignorable";
+import { assertReadable, type Operation } from "./resource";
+
+const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN };
+
+interface RecordedSite {
+  readonly host: Host;
+  readonly record: HostRecord<Numbered>;
+  readonly isRecorded: boolean;
+}
+
+export interface HostedKind<Model, Site extends RecordedSite> extends Shape<Model>, Pick<Deployable, "check"> {
+  open(inputs: Inputs, operation: Operation, step: Step): Promise<Site>;
+  targetFor(site: Site, inputs: Inputs, claimant: Claimant, operation: Operation, role: Role): Target;
+  observe(site: Site, step: Step): Promise<Observation<Model>>;
+  /** For a refresh. Gives nothing when neither a record nor anything that runs is left. */
+  reobserve(site: Site, step: Step): Promise<Observation<Model> | undefined>;
+  /** Called only for a site that the resource owns, or that has no record. */
+  destroy(site: Site, inputs: Inputs, step: Step): Promise<void>;
+  /** What a release from one model to the other does, unless that is nothing. */
+  describePlan(
+    from: Model | undefined,
+    to: Model | undefined,
+    state: Partial<State>,
+    operation: Operation,
+  ): { text: string; restarts: boolean } | undefined;
+  /** By the names that `drift` has: what runs when there is no drift, and where. */
+  describeParts(model: Model): { parts: Record<string, string>; place: string };
+}
+
+/** What a preview says before it lists the containers. */
+function prefaceOf(inputs: Inputs, state: State | undefined): string {
+  if (!state) return inputs.adopt ? "adopts what runs, or else " : "";
+  if (state.phase !== "held" || inputs.finish === "hold") return "";
+  return `${inputs.finish === "rollback" ? "rolls back" : "finishes"} the held upgrade; `;
+}
+
+export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model, Site>): Deployable {
+  async function open(inputs: Inputs, operation: Operation, step: Step): Promise<Site> {
+    const site = await kind.open(inputs, operation, step);
+    // Models and logs from the host may hold secrets that the program has since replaced.
+    for (const secret of revisionsOf(site.record).flatMap((revision) => revision.secrets)) {
+      operation.secrets.add(secret);
+    }
+    return site;
+  }
+
+  async function aftermathOf(
+    inputs: Inputs,
+    state: State | undefined,
+    operation: Operation,
+    isSettled: boolean,
+  ): Promise<Properties | undefined> {
+    if (isSettled && !state) return undefined;
+    const look = async (step: Step): Promise<Observation<Model>> =>
+      kind.observe(await open(inputs, operation, step), step);
+    const observed = await runStep(operation, DIAGNOSIS, look).catch(() => undefined);
+    if (isSettled && state) {
+      if (!observed) return state;
+      const before = { revision: state.revision, phase: state.phase === "rolled-back" ? "finished" : state.phase };
+      // Recovery may have moved it on, and the restored containers may have been given other free ports.
+      const isAsBefore = same(before, pick({ ...observed }, ["revision", "phase"]));
+      return isAsBefore
+        ? { ...state, endpoints: observed.endpoints }
+        : { ...stateOf(kind, inputs, observed), ...pick(state, SETTING_KEYS) };
+    }
+    if (observed) return stateOf(kind, inputs, observed);
+    const blind = stateOf(kind, inputs, { phase: "interrupted", revision: 0, drift: {}, endpoints: [] });
+    const drift = mapValues(
+      kind.describeParts(modelOf(kind, inputs)).parts,
+      () => "not known, as the host does not answer",
+    );
+    return { ...(state ?? blind), phase: blind.phase, drift };
+  }
+
+  return {
+    check: (...call) => kind.check(...call),
+
+    diff(inputs, state, ignored) {
+      assertReadable(state);
+      assertIgnorable(ignored, SETTING_KEYS);
+      return differenceOf(kind, inputs as Inputs, state as State);
+    },
+
+    preview(properties, stored, operation) {
+      const { report, member } = operation;
+      const [inputs, state] = [properties as Inputs, stored as State | undefined];
+      assertSomethingToRollBack(inputs, state);
+      if (isUnresolved(kind, inputs)) {
+        report.info("The plan depends on values that are not known before `up`.");
+        return { ...inputs, ...UNKNOWN_OUTPUTS, unitName: UNKNOWN };
+      }
+      if (member === undefined) warnIfNothingHeld(inputs, state, report);
+      const running = state && state.revision > 0 ? modelOf(kind, state) : undefined;
+      const rolledBack = state?.phase === "held" ? (state.previous as Model | undefined) : running;
+      const wanted = inputs.finish === "rollback" ? rolledBack : modelOf(kind, inputs);
+      const plan = kind.describePlan(running, wanted, { ...state, directory: inputs.directory }, operation);
+      report.info(prefaceOf(inputs, state) + (plan?.text ?? "restarts nothing"));
+      const predicted = stateOf(kind, inputs, {
+        phase: "finished",
+        revision: 0,
+        model: wanted,
+        drift: {},
+        endpoints: [],
+      });
+      const isQuiet = !plan?.restarts && state?.phase !== "interrupted";
+      return { ...predicted, ...UNKNOWN_OUTPUTS, ...(isQuiet && { endpoints: state?.endpoints ?? [] }) };
+    },
+
+    async enlist({ id, inputs: properties, state }, operation, role) {
+      const { run, report, urn } = operation;
+      const inputs = properties as Inputs;
+      assertSomethingToRollBack(inputs, state);
+      const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(inputs, operation, step));
+      // A member that another has taken over has nothing left to recover or roll back.
+      if (role.isLeaving && state && !(site.isRecorded && isOwnedBy(site.record, { urn, id }))) {
+        const unchanged = (): Promise<Properties> => Promise.resolve(state);
+        return { target: NO_TARGET, observe: unchanged, aftermath: unchanged };
+      }
+      return {
+        target: kind.targetFor(site, inputs, { urn, id }, operation, role),
+        host: site.host,
+        observe: async (step) => stateOf(kind, inputs, await kind.observe(site, step)),
+        aftermath: (isSettled) => aftermathOf(inputs, state as State | undefined, operation, isSettled),
+      };
+    },
+
+    read({ id, inputs: properties, state }, operation) {
+      assertReadable(state);
+      const { report, run, urn } = operation;
+      const inputs = properties as Inputs;
+      return runStep({ report, signal: run.signal }, BOOKKEEPING, async (step) => {
+        const site = await open(inputs, operation, step);
+        const observed = await kind.reobserve(site, step);
+        if (site.record.owner !== urn && !isOwnedBy(site.record, { urn, id })) return undefined;
+        if (!observed && (state as State).revision > 0) return undefined;
+        for (const [name, problem] of Object.entries(observed?.drift ?? {})) report.warn(`${name}: ${problem}`);
+        return stateOf(kind, inputs, observed ?? { phase: "finished", revision: 0, drift: {}, endpoints: [] });
+      });
+    },
+
+    remove({ id, inputs: properties, state }, operation) {
+      assertReadable(state);
+      const { report, urn } = operation;
+      const inputs = properties as Inputs;
+      const limit = { seconds: Math.max(inputs.timeoutSeconds, BOOKKEEPING.seconds), setting: "timeoutSeconds" };
+      return runStep({ report }, limit, async (step) => {
+        const site = await open(inputs, operation, step);
+        if (isOwnedBy(site.record, { urn, id })) return kind.destroy(site, inputs, step);
+        report.info(`${String(inputs[kind.nameKey])} stays: ${site.record.owner} has taken it over.`);
+      });
+    },
+
+    placeOf: (properties) => [
+      hasUnknown(properties.host) ? UNKNOWN : machineOf(properties.host as Inputs["host"]),
+      properties[kind.nameKey],
+    ],
+
+    isEmpty: ({ revision, phase }) => revision === 0 && phase !== "interrupted",
+
+    describe(stored) {
+      const { drift, host, revision } = stored as State;
+      const { parts, place } = kind.describeParts(modelOf(kind, stored));
+      const atRest = revision > 0 ? mapValues(parts, (part) => `${part}, at revision ${revision}`) : {};
+      return Object.entries({ ...atRest, ...drift }).map(
+        ([name, what]) => `${name}${place} on ${host?.ssh ?? "this machine"}: ${what}`,
+      );
+    },
+  };
+}

@@ -1,0 +1,177 @@
+// SystemdContainer and SystemdTarget: each is one unit on a host.
+import { InputError } from "../common/errors";
+import { pick, same, type Properties } from "../common/json";
+import { hasUnknown, UNKNOWN } from "../common/unknown";
+import { strictObject, validate } from "../common/validate";
+import { mountsOf } from "../container/command";
+import { claimOfPort } from "../container/forms";
+import { observe } from "../container/observe";
+import { refusalOf } from "../container/options";
+import { directoryOf, runtimeOf, Site } from "../container/record";
+import { resolveContainer } from "../container/resolve";
+import { containerShape, groupShape, isGroup, lifeShape, placementShape, sourcesShape } from "../container/schema";
+import type { ContainerArguments, Model } from "../container/schema";
+import { secretsOf, UnitTarget } from "../container/target";
+import { destroy } from "../container/teardown";
+import { isStarted, renderUnit, unitNameOf } from "../container/unit";
+import { assertWatchFits, releaseShape } from "../release/schema";
+import { assertNoSecrets, ownName } from "../systemd/schema";
+import { changedLines } from "../systemd/unit-file";
+import { partsOf } from ".";
+import { warnIfFrozen } from "./finish";
+import { onHost, type HostedKind } from "./hosted";
+import { checkReplacement, modelOf, SETTING_KEYS, type Inputs, type Shape, type State } from "./hosted-state";
+import type { Operation } from "./resource";
+
+export const systemdContainerSchema = strictObject(
+  { ...containerShape, ...sourcesShape, ...placementShape, ...lifeShape, ...releaseShape },
+  refusalOf,
+);
+export const systemdTargetSchema = strictObject({ ...groupShape, ...placementShape, ...releaseShape });
+
+function shapeOf(modelKeys: readonly string[]): Shape<Model> {
+  return {
+    nameKey: "name",
+    modelKeys,
+    resolvedKey: "unit",
+    emptyModel: {},
+    claimsOf(model) {
+      if (isGroup(model)) return [];
+      const storage = mountsOf(model, `/${model.name}`).filter(({ modes }) => !modes.includes("ro"));
+      return [unitNameOf(model), ...(model.ports ?? []).flatMap(claimOfPort), ...storage.map(({ source }) => source)];
+    },
+    outputsOf: (model) => ({ unitName: unitNameOf(model) }),
+  };
+}
+
+const containerModel = shapeOf([...Object.keys(containerShape), "configs"]);
+const groupModel = shapeOf(Object.keys(groupShape));
+
+/** Kept once given: volumes are named after it, and must survive an alias. */
+function defaultNameOf({ defaultName }: Properties, { urn, member }: Operation): string {
+  return typeof defaultName === "string" ? defaultName : (member ?? partsOf(urn).name);
+}
+
+function unresolved(properties: Properties, previous: Properties): Properties {
+  return { ...pick(properties, SETTING_KEYS), name: properties.name ?? previous.name ?? UNKNOWN, unit: UNKNOWN };
+}
+
+function inputsOf(
+  shape: Shape<Model>,
+  args: Properties,
+  model: Model,
+  previous: Properties,
+  operation: Operation,
+): Inputs {
+  const inputs = {
+    ...pick(args, [...SETTING_KEYS, "adopt"]),
+    ...model,
+    defaultName: defaultNameOf(previous, operation),
+  } as Properties as Inputs;
+  if (operation.member === undefined) warnIfFrozen(inputs, operation.report);
+  checkReplacement(shape, inputs, previous, operation);
+  return inputs;
+}
+
+async function checkContainer(properties: Properties, previous: Properties, operation: Operation): Promise<Properties> {
+  const { run, urn, secrets } = operation;
+  const args = validate(systemdContainerSchema, properties);
+  if (!args || hasUnknown(pick(args, Object.keys(sourcesShape)))) return unresolved(properties, previous);
+  assertWatchFits(args);
+  const own = pick(args, Object.keys({ ...containerShape, ...sourcesShape })) as ContainerArguments;
+  const surroundings = {
+    projectDirectory: run.projectDirectory,
+    defaultName: defaultNameOf(previous, operation),
+    secrets,
+  };
+  const { model, sources } = await resolveContainer(own, surroundings);
+  run.containerSources.set(urn, sources);
+  return inputsOf(containerModel, args, model, previous, operation);
+}
+
+function checkGroup(properties: Properties, previous: Properties, operation: Operation): Promise<Properties> {
+  const args = validate(systemdTargetSchema, properties);
+  if (!args) return Promise.resolve(unresolved(properties, previous));
+  const { name = defaultNameOf(previous, operation), units, unit } = args;
+  assertNoSecrets(unit, ["unit"], operation.secrets);
+  if (!ownName.safeParse(name).success) {
+    throw InputError.at(["name"], `is missing, and "${name}" is no name for a unit. Give one.`);
+  }
+  return Promise.resolve(
+    inputsOf(groupModel, args, { name: name.replace(/\.target$/, ""), units, unit }, previous, operation),
+  );
+}
+
+function actionOf(from: Model | undefined, to: Model | undefined, hasDrifted: boolean): string | undefined {
+  if (!to) return from && "removes";
+  if (!isStarted(to)) return from && isStarted(from) ? "stops" : hasDrifted ? "repairs" : undefined;
+  if (!from || !isStarted(from)) return "starts";
+  const mayRestart = !isGroup(to) && to.unit?.restartOnChange !== false;
+  if (mayRestart && !same(runtimeOf(from), runtimeOf(to))) return "restarts";
+  return hasDrifted
+    ? "repairs"
+    : mayRestart && to.pull === "always"
+      ? "pulls, and for a new image restarts"
+      : undefined;
+}
+
+function unitsOn(
+  type: "container" | "target",
+  shape: Shape<Model>,
+  check: HostedKind<Model, Site>["check"],
+): HostedKind<Model, Site> {
+  return {
+    ...shape,
+    check,
+
+    open: ({ host, name, directory }, { run, urn }, step) =>
+      Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step),
+
+    targetFor: (site, inputs, claimant, { run, secrets }, { isLeaving }) =>
+      new UnitTarget(site, {
+        model: modelOf(shape, inputs),
+        sources: isLeaving || type === "target" ? { configs: {} } : run.containerSources.of(claimant.urn),
+        suppliers: run.imageSuppliers,
+        secrets,
+        claimant,
+        adopt: inputs.adopt,
+        watchSeconds: inputs.watchSeconds,
+      }),
+
+    observe,
+
+    async reobserve(site, step) {
+      if (!site.isRecorded) return undefined;
+      const observed = await observe(site, step);
+      for (const path of observed.dropIns) {
+        step.report.warn(`${path} alters the unit. Berth did not write it, and leaves it.`);
+      }
+      return observed;
+    },
+
+    destroy: (site, inputs, step) => destroy(site, modelOf(shape, inputs), inputs.removeDataOnDestroy, step),
+
+    describePlan(from, to, { drift, directory }: Partial<State>, { secrets }) {
+      const filesOf = (model: Model | undefined): Record<string, string> => {
+        const hidden = model ? secretsOf(model, secrets) : [];
+        const plan = model && renderUnit(model, directoryOf(model.name, type, directory), hidden).plan;
+        return plan && !plan.isMasked ? plan.files : {};
+      };
+      const [action, model] = [actionOf(from, to, drift !== undefined), to ?? from];
+      const lines = changedLines(filesOf(from), filesOf(to)).map((line) => line.replaceAll(UNKNOWN, "(known at up)"));
+      if (!model || (action === undefined && lines.length === 0)) return undefined;
+      return {
+        text: [action ? `${action} ${unitNameOf(model)}` : "restarts nothing", ...lines].join("\n"),
+        restarts: action !== undefined,
+      };
+    },
+
+    describeParts: (model) => ({
+      parts: { [unitNameOf(model)]: isGroup(model) ? "its units" : model.image },
+      place: "",
+    }),
+  };
+}
+
+export const systemdContainer = onHost(unitsOn("container", containerModel, checkContainer));
+export const systemdTarget = onHost(unitsOn("target", groupModel, checkGroup));

@@ -1,0 +1,117 @@
+// The examples and each kind of boot, on a host that loses its power. No other test uses host3.
+import { cpSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import ts from "typescript";
+import { ROOT } from "../support/folder";
+import { get, HOST3, hostSpec, on, SSH_CONFIG, start } from "../support/hosts";
+import { idle, js, Project } from "../support/project";
+import { deployment, unitOn } from "../support/units";
+import { until } from "../support/waiting";
+
+async function example(name, ...settings) {
+  const project = new Project({}, "host3");
+  const folder = join(ROOT, "examples", name);
+  cpSync(folder, project.folder, { recursive: true, filter: (path) => !path.endsWith("Pulumi.yaml") });
+  project.write({
+    "index.js": ts.transpile(readFileSync(join(folder, "index.ts"), "utf8"), {
+      module: ts.ModuleKind.CommonJS,
+      target: ts.ScriptTarget.ES2022,
+    }),
+  });
+  await project.succeeds(
+    "config",
+    "set-all",
+    "--plaintext=host=admin@host3",
+    `--plaintext=sshConfig=${SSH_CONFIG}`,
+    ...settings,
+  );
+  return project;
+}
+
+/** Like the real one, it opens its port late. It says whether the service before it answered when it started. */
+function standIn(image, port, before) {
+  const script = `${before ? `nc -z ${before} && echo in order || echo too early;` : ""} sleep 2; mkdir -p /www; touch /www/index.html; httpd -f -p ${port} -h /www`;
+  return on(
+    "host3",
+    `docker build -q -t ${image} -`,
+    `FROM busybox:1.37\nSTOPSIGNAL KILL\nCMD ${JSON.stringify(["sh", "-c", script])}`,
+  );
+}
+
+const UNITS = [
+  "guestbook.target",
+  "app_container.service",
+  "db_container.service",
+  "home.service",
+  "second_container.service",
+];
+
+test("all serves again, in order, after a power cut and after Docker is stopped and started", async () => {
+  await standIn("eclipse-mosquitto:2", 1883);
+  await standIn("homeassistant/home-assistant:stable", 8123, "mqtt 1883");
+  await standIn("nodered/node-red:4.0", 1880, "assistant 8123");
+  const [guestbook, home] = [
+    await example("web-app", "--secret=dbPassword=canary-password"),
+    await example("home-automation"),
+  ];
+  const first = { image: "eclipse-mosquitto:2", ready: { port: 1883 }, neededBy: ["second"] };
+  // It fails its first start after each boot, as one may that waits for a device.
+  const unit = { beforeStart: ["[ ! -e /flaky ] || [ -e /run/tried ] || { touch /run/tried; exit 1; }"] };
+  const second = {
+    ...idle(),
+    command: "sh -c 'nc -z first 1883 && echo in order || echo too early; exec sleep 3600'",
+    watchSeconds: 0,
+  };
+  const members = {
+    first: { container: { host: hostSpec("host3"), ...first, unit } },
+    second: { container: { host: hostSpec("host3"), ...second }, after: ["first"] },
+  };
+  const pair = new Project({}, "host3").program(`new berth.Release("pair", ${js({ members })});`);
+  const plain = (boot, host) =>
+    deployment("ComposeStack", host, { projectName: boot, boot, watchSeconds: 0, services: { app: idle() } }).up({});
+  const [plan] = await Promise.all([
+    guestbook.succeeds("up", "--yes", "--diff"),
+    home.up(),
+    pair.up(),
+    plain("lsb", "host3"),
+    plain("cron", "deploy@host3"),
+  ]);
+  expect(plan).toMatch(/starts db_container.service[^]*\+ Requires=db_container.service/);
+  expect(plan + readFileSync(guestbook.stateFile, "utf8")).not.toContain("canary");
+  expect(await on("host3", `touch /flaky; systemd-analyze verify ${UNITS.join(" ")} 2>&1`)).toBe("");
+
+  const expectServing = async (visit) => {
+    for (const name of UNITS) await unitOn("host3", name).becomes("active");
+    expect(await get(8000, "/", HOST3)).toBe(`Welcome, visitor ${visit}`);
+    const lastLine = (name) => `docker logs --tail 1 ${name}`;
+    const said = await on("host3", ["second", "home-assistant-1", "home-flows-1"].map(lastLine).join("; "));
+    expect([said, await unitOn("host3", "app_container.service").show("NRestarts")]).toEqual([
+      "in order\nin order\nin order",
+      "0",
+    ]);
+  };
+  await expectServing(1);
+
+  const cut = await start(join(ROOT, "scripts/testhosts"), ["reboot", "host3"]).done;
+  expect([cut.code, cut.output]).toEqual([0, ""]);
+  await expectServing(2);
+  expect(await unitOn("host3", "first_container.service").show("NRestarts")).toBe("1");
+  await until(
+    "the init script and cron",
+    async () => (await on("host3", "docker ps -q -f name=lsb-app -f name=cron-app | wc -l")) === "2",
+  );
+
+  expect(
+    await on("host3", `systemctl stop docker.socket docker; systemctl is-active ${UNITS.slice(1).join(" ")} | uniq`),
+  ).toBe("inactive");
+  await on("host3", "systemctl start docker");
+  await expectServing(3);
+  await Promise.all([guestbook, home].map((project) => project.up("--refresh", "--expect-no-changes")));
+  await guestbook.destroy();
+  expect(
+    await on(
+      "host3",
+      "ls /etc/systemd/system | grep -c 'guestbook\\|app_\\|db_' || :; ls /var/lib/berth/db.container/data/db",
+    ),
+  ).toBe("0\nappendonlydir\ndump.rdb");
+});
