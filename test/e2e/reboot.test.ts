@@ -10,6 +10,7 @@ import { until } from "../support/waiting";
 
 async function example(name, ...settings) {
   const project = new Project({}, "host3");
+  project.isLaunched = true;
   const folder = join(ROOT, "examples", name);
   cpSync(folder, project.folder, { recursive: true, filter: (path) => !path.endsWith("Pulumi.yaml") });
   project.write({

@@ -1,5 +1,6 @@
 // Calls a resource as Pulumi's engine does, in this process. It costs milliseconds where the CLI costs seconds, which
 // is what lets so many faults and options be tried. End-to-end tests show that the CLI agrees with it.
+import { randomUUID } from "node:crypto";
 import { PartialFailure } from "../../provider/common/errors";
 import { Secrets } from "../../provider/common/secrets";
 import { decode, encode } from "../../provider/plugin/values";
@@ -19,6 +20,7 @@ afterAll(hangUp);
 
 export class Deployment {
   readonly folder = tempFolder();
+  private readonly id = randomUUID();
   /** What the last run printed. */
   output = "";
   /** As on the wire, with secrets wrapped. */
@@ -76,7 +78,7 @@ export class Deployment {
     try {
       this.stored = {
         inputs: wire,
-        state: encode(await resource.apply({ id: "id", inputs, state }, applying), applying.secrets),
+        state: encode(await resource.apply({ id: this.id, inputs, state }, applying), applying.secrets),
       };
     } catch (error) {
       if (error instanceof PartialFailure) {
@@ -104,7 +106,7 @@ export class Deployment {
     const { resource, operation } = await this.begin();
     const call = operation();
     const { inputs, state } = decode(this.stored, call.secrets);
-    return encode(await resource[method]({ id: "id", inputs, state }, call), call.secrets);
+    return encode(await resource[method]({ id: this.id, inputs, state }, call), call.secrets);
   }
 
   async refresh() {
