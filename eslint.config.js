@@ -41,7 +41,7 @@ module.exports = defineConfig(
   {
     files: ["{cli,components,examples,provider,stacks}/**/*.ts"],
     extends: [typescript.configs.recommendedTypeChecked],
-    languageOptions: { parserOptions: { projectService: true } },
+    languageOptions: { parserOptions: { project: ["tsconfig.json", "examples/tsconfig.json"] } },
     rules: {
       curly: ["error", "multi-line"],
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],

@@ -2,9 +2,12 @@ import { sh, type Script } from "../host/script";
 
 export const NO_COMPOSE = 86;
 
+/** Where packages put it. Asking Compose for its version takes as long as most of its commands. */
+const hasPlugin = sh`{ [ -x /usr/libexec/docker/cli-plugins/docker-compose ] || [ -x /usr/lib/docker/cli-plugins/docker-compose ]; }`;
+
 /** Sets `"$@"` to the command that runs Compose 2 or later, or exits with `NO_COMPOSE`. */
 export const findCompose = sh`
-  if docker compose version >/dev/null 2>&1; then set -- "$(command -v docker)" compose
+  if { ${hasPlugin} && command -v docker || docker compose version; } >/dev/null 2>&1; then set -- "$(command -v docker)" compose
   elif docker-compose version --short 2>/dev/null | grep -qv '^1\\.'; then set -- "$(command -v docker-compose)"
   else echo "Docker Compose 2 or later is not installed. Install Docker's Compose plugin." >&2; exit ${NO_COMPOSE}
   fi`;

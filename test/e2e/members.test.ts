@@ -36,7 +36,10 @@ async function withRancher() {
 
 test("two Rancher services and a Compose stack finish when the check passes, and all stay old when it fails", async () => {
   const { project, port, rancher, deploy, running, all } = await withRancher();
-  const verify = [{ http: `http://127.0.0.1:${port}/`, on: "host", body: "v2", timeoutSeconds: 3 }];
+  const verify = [
+    { tcp: `127.0.0.1:${port}`, on: "host" },
+    { http: `http://127.0.0.1:${port}/`, on: "host", body: "v2", retry: false },
+  ];
   expect(await deploy(2, { verify }).up()).toMatch(new RegExp(`front: \\[[^]*port +: ${port}`));
   expect([await running(), rancher.service("shop/api").state]).toEqual([all(2), "active"]);
 

@@ -31,7 +31,7 @@ async function example(name, ...settings) {
 
 /** Like the real one, it opens its port late. It says whether the service before it answered when it started. */
 function standIn(image, port, before) {
-  const script = `${before ? `nc -z ${before} && echo in order || echo too early;` : ""} sleep 2; mkdir -p /www; touch /www/index.html; httpd -f -p ${port} -h /www`;
+  const script = `${before ? `wget -qO- http://${before}/ && echo in order || echo too early;` : ""} sleep 2; mkdir -p /www; touch /www/index.html; httpd -f -p ${port} -h /www`;
   return on(
     "host3",
     `docker build -q -t ${image} -`,
@@ -49,8 +49,8 @@ const UNITS = [
 
 test("all serves again, in order, after a power cut and after Docker is stopped and started", async () => {
   await standIn("eclipse-mosquitto:2", 1883);
-  await standIn("homeassistant/home-assistant:stable", 8123, "mqtt 1883");
-  await standIn("nodered/node-red:4.0", 1880, "assistant 8123");
+  await standIn("homeassistant/home-assistant:stable", 8123, "mqtt:1883");
+  await standIn("nodered/node-red:4.0", 1880, "assistant:8123");
   const [guestbook, home] = [
     await example("web-app", "--secret=dbPassword=canary-password"),
     await example("home-automation"),
@@ -60,7 +60,7 @@ test("all serves again, in order, after a power cut and after Docker is stopped 
   const unit = { beforeStart: ["[ ! -e /flaky ] || [ -e /run/tried ] || { touch /run/tried; exit 1; }"] };
   const second = {
     ...idle(),
-    command: "sh -c 'nc -z first 1883 && echo in order || echo too early; exec sleep 3600'",
+    command: "sh -c 'wget -qO- http://first:1883/ && echo in order || echo too early; exec sleep 3600'",
     watchSeconds: 0,
   };
   const members = {

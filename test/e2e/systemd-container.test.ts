@@ -6,7 +6,7 @@ import { freePort, get, hostSpec, on } from "../support/hosts";
 import { deployment, uniqueName, unitOn } from "../support/units";
 import { until } from "../support/waiting";
 
-const IDLE = { image: "busybox:1.37", command: ["sleep", "3600"], init: true, watchSeconds: 0, timeoutSeconds: 25 };
+const IDLE = { image: "busybox:1.37", command: ["sleep", "3600"], init: true, watchSeconds: 0 };
 const SERVE = 'mkdir /www; echo "$VERSION" | tee /www/index.html; exec httpd -f -p 80 -h /www';
 const FAILING = { verify: [{ command: "false" }] };
 

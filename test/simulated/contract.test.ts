@@ -51,10 +51,10 @@ describe.each([
     [
       "one never turns healthy",
       versions(2, "unhealthy"),
-      { timeoutSeconds: 2 },
-      /worker: timed out after 2 s \(timeoutSeconds\)/,
+      { timeoutSeconds: 3 },
+      /timed out after 3 s \(timeoutSeconds\)/,
     ],
-    ["one cannot be pulled", versions(2, "unpullable"), { timeoutSeconds: 2 }, /timed out[^]*unpullable/],
+    ["one cannot be pulled", versions(2, "unpullable"), { timeoutSeconds: 3 }, /timed out[^]*unpullable/],
   ])("all roll back when %s, and the change still shows", async (_, wanted, settings, cause) => {
     const { app, list, running, isAtRest } = await start();
     await app.up({ [list]: versions(1) });

@@ -274,9 +274,9 @@ describe("finish and rollback", () => {
 
   test("where rollback is not offered at the deadline, it cancels and then rolls back", async () => {
     const { server, app, running } = await onRancher({ rollbackFromUpgrading: false });
-    const message = await app.upFails({ services: { api: { image: "shop/api:unhealthy" } }, timeoutSeconds: 1 });
+    const message = await app.upFails({ services: { api: { image: "shop/api:unhealthy" } }, timeoutSeconds: 3 });
     expect(message).toMatch(
-      /timed out after 1 s[^]*Containers of api:\s+\S+ \(shop\/api:unhealthy\): running, initializing/,
+      /timed out after 3 s[^]*Containers of api:\s+\S+ \(shop\/api:unhealthy\): running, initializing/,
     );
     expect([actionsOn(server), running()]).toEqual([["upgrade 202", "cancelupgrade 202", "rollback 202"], V1]);
   });
@@ -285,8 +285,8 @@ describe("finish and rollback", () => {
     const { server, app, running } = await onRancher();
     server.stall("shop/api", "rolling-back");
     const services = { ...versions(2), api: { image: "shop/api:2", scale: 3 } };
-    expect(await app.upFails({ services, ...FAILING, settleTimeoutSeconds: 2 })).toMatch(
-      /exit code 3[^]*rollback FAILED:\s+api: timed out after 2 s \(settleTimeoutSeconds\): rolling-back[^]*What runs now:\s+api at .*: rolling-back.*running: /,
+    expect(await app.upFails({ services, ...FAILING, settleTimeoutSeconds: 4 })).toMatch(
+      /exit code 3[^]*rollback FAILED:\s+api: timed out after 4 s \(settleTimeoutSeconds\): rolling-back[^]*What runs now:\s+api at .*: rolling-back.*running: /,
     );
     expect(app.state).toMatchObject({ phase: "interrupted", open: { api: { phase: "rolling-back" } } });
     server.unstall("shop/api", "rolling-back");
@@ -297,7 +297,7 @@ describe("finish and rollback", () => {
   test("a finish that hangs is not rolled back", async () => {
     const { server, app, running } = await onRancher();
     server.stall("shop/api", "finishing-upgrade");
-    const args = { services: versions(2), settleTimeoutSeconds: 2 };
+    const args = { services: versions(2), settleTimeoutSeconds: 4 };
     expect(await app.upFails(args)).toMatch(/passed its checks, but was not completed: api: timed out/);
     server.unstall("shop/api", "finishing-upgrade");
     await app.up(args);

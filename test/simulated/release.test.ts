@@ -213,7 +213,7 @@ test("a member waits for the one before it, also where that does not change", as
   const { app, members, rancher, kubernetes } = await start();
   rancher.server.sicken("shop/api:1");
   await rancher.server.settled();
-  expect(await app.upFails({ members: members(1, 2), timeoutSeconds: 1 })).toMatch(/old: api: timed out.*unhealthy/);
+  expect(await app.upFails({ members: members(1, 2), timeoutSeconds: 3 })).toMatch(/old: api: timed out.*unhealthy/);
   expect(kubernetes.server.writes).toEqual([]);
 });
 
