@@ -19,7 +19,7 @@ import { fingerprintOf, type Approved, type Revision } from "./record";
 import type { LocalFiles } from "./resolve";
 import type { Site } from "./site";
 import { forget, pruneStored, tidy } from "./teardown";
-import { claimFolders, validateOnHost } from "./validation";
+import { assertAdoptedInPlace, claimFolders, validateOnHost } from "./validation";
 
 export interface Wanted {
   readonly model: Model;
@@ -35,7 +35,7 @@ export interface Wanted {
 export class ComposeTarget implements Target {
   private staged?: Revision;
   private converger?: Converger;
-  private goal?: { readonly model: Model; readonly isRollback: boolean };
+  private goal?: Pick<Revision, "model" | "images"> & { readonly isRollback: boolean };
   /** What the launcher is to replace. */
   private original?: Original;
   private isBootSuspect = false;
@@ -78,7 +78,11 @@ export class ComposeTarget implements Target {
     const containers = await site.containers(step);
     if (containers.length === 0) return;
     const adoptedDirectory = adoptedDirectoryOf(containers) ?? site.ledger.adoptedDirectory;
-    site.layout = new Layout(site.layout.directory, site.layout.home, { ...site.ledger, adoptedDirectory });
+    site.layout = new Layout(site.layout.directory, site.layout.home, {
+      dataDirectory: this.wanted.model.dataDirectory,
+      adoptedDirectory,
+    });
+    assertAdoptedInPlace(this.wanted.model.dataDirectory, adoptedDirectory ?? this.wanted.model.dataDirectory ?? "");
     const { model, images } = await baselineOf(site, this.wanted.model, containers, step);
     const finished = this.revisionOf(1, model, images);
     await site.saveLedger({ adoptedDirectory }, step);
@@ -118,7 +122,7 @@ export class ComposeTarget implements Target {
   private async converge(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
     await pauseBoot(site, step);
-    this.goal = { model: revision.model, isRollback };
+    this.goal = { model: revision.model, images: revision.images, isRollback };
     this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
     await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
   }

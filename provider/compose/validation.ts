@@ -5,7 +5,7 @@ import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { assertCanProbe } from "../docker/readiness";
-import { assertWritable } from "../host/files";
+import { assertNotLeftBehind, assertUnused, assertWritable, SAME_FOLDER } from "../host/files";
 import { sequence, sh, withScratch, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
@@ -62,6 +62,11 @@ function abandonedData(model: Model, current: Model | undefined, layout: Layout)
   );
 }
 
+export function assertAdoptedInPlace(dataDirectory: string | undefined, filesDirectory: string): void {
+  if (dataDirectory === undefined || dataDirectory === filesDirectory) return;
+  throw new Error(`dataDirectory: the data of the adopted project stays in ${filesDirectory}. Remove the property.`);
+}
+
 /** Takes up the model's data folder, and fails unless both folders can be written and no data would be left behind. */
 export async function claimFolders(site: Site, { dataDirectory, ready }: Model, step: Step): Promise<void> {
   const { host, ledger, record } = site;
@@ -69,14 +74,14 @@ export async function claimFolders(site: Site, { dataDirectory, ready }: Model, 
   site.layout = new Layout(site.layout.directory, site.layout.home, { ...ledger, dataDirectory });
   const to = site.layout.filesDirectory;
   const moved = `dataDirectory: the data is in ${from}, and Berth does not move it. Destroy the stack, which keeps its data, move that to ${to}, and deploy again.`;
-  if (dataDirectory !== undefined && dataDirectory !== to) {
-    throw new Error(`dataDirectory: the data of the adopted project stays in ${to}. Remove the property.`);
-  }
+  if (dataDirectory === site.layout.directory) throw new Error(SAME_FOLDER);
+  assertAdoptedInPlace(dataDirectory, to);
   if (from !== to && currentOf(record)) throw new Error(moved);
   const script = sequence([
     assertWritable("directory", site.layout.directory),
     dataDirectory === undefined ? sh`:` : assertWritable("dataDirectory", dataDirectory),
-    from === to ? sh`:` : sh`if [ -d ${from} ] && [ ! -e ${to} ]; then printf '%s\\n' ${moved} >&2; exit 1; fi`,
+    from === to ? sh`:` : assertNotLeftBehind(from, to, moved),
+    site.isRecorded ? sh`:` : assertUnused(site.layout.directory, ["compose.yaml", "boot.sh"], "secrets.sh"),
     assertCanProbe(Object.values(ready ?? {})),
   ]);
   const isKnownToWork = site.isRecorded && dataDirectory === undefined && ready === undefined;

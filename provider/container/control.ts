@@ -5,6 +5,9 @@ import { DEFAULT_NETWORK, envOf, mountsOf } from "./command";
 import { mountWord, volumeFor } from "./mounts";
 import type { Revision } from "./record";
 import type { ContainerModel } from "./schema";
+import { unitNameOf } from "./unit";
+
+const MOUNT_FLAG = /^(-v|--(volume|mount|tmpfs)(=|$))/;
 
 /** The paths that the image declares as volumes, and that nothing else is mounted on. */
 export function unmappedVolumes(model: ContainerModel, image: Revision["image"], directory: string): string[] {
@@ -17,11 +20,11 @@ export function unmappedVolumes(model: ContainerModel, image: Revision["image"],
     ...tmpfs,
     ...Object.keys({ ...model.configs }),
   ].map(bare);
-  const isInExtras = (path: string): boolean =>
-    model.extraArgs?.some((word) => word.split(/[:,=]/).map(bare).includes(path)) ?? false;
-  return model.volumesFrom
-    ? []
-    : (image?.volumes ?? []).map(bare).filter((path) => !taken.includes(path) && !isInExtras(path));
+  const extras = (model.extraArgs ?? []).filter(
+    (word, index, all) => MOUNT_FLAG.test(word) || (MOUNT_FLAG.test(all[index - 1] ?? "") && !word.startsWith("-")),
+  );
+  const mentioned = extras.flatMap((word) => word.split(/[:,=]/)).map(bare);
+  return (image?.volumes ?? []).map(bare).filter((path) => !taken.includes(path) && !mentioned.includes(path));
 }
 
 export function ensureNetwork({ network = DEFAULT_NETWORK }: ContainerModel): Script {
@@ -30,9 +33,20 @@ export function ensureNetwork({ network = DEFAULT_NETWORK }: ContainerModel): Sc
 }
 
 function run(model: ContainerModel, image: Revision["image"], directory: string): Script {
-  const volumes = unmappedVolumes(model, image, directory).map((path) =>
-    mountWord(volumeFor(model.name, path), path, []),
+  const lenders = (model.volumesFrom ?? []).map((from) => from.replace(/:.*/, ""));
+  const lent =
+    lenders.length > 0
+      ? sh`$(docker container inspect --format '{{range .Mounts}}{{println .Destination}}{{end}}' -- ${lenders})`
+      : sh``;
+  const volumes = unmappedVolumes(model, image, directory).map(
+    (path) =>
+      sh`echo "$lent" | grep -Fxq -e ${path} || set -- ${mountWord(volumeFor(model.name, path), path, [])} "$@"`,
   );
+  const folders = mountsOf(model, directory)
+    .map(({ source }) => source)
+    .filter((source) => source.startsWith("/"));
+  // systemd's limit counts all starts, and is meant for the failed ones.
+  const forgive = model.restart?.includes(":") ? sh`systemctl reset-failed -- ${unitNameOf(model)}` : sh`:`;
   const zoneFiles = model.hostTimezone ? ["/etc/localtime", "/etc/timezone"] : [];
   const exports = envOf(model).exported.map(([name, value]) => sh`export ${`${name}=${value}`}`);
   return sh`
@@ -50,16 +64,20 @@ function run(model: ContainerModel, image: Revision["image"], directory: string)
       set -- "$@" "$word"
     done
     for file in ${zoneFiles}; do [ ! -f "$file" ] || set -- "--volume=$file:$file:ro" "$@"; done
+    lent=${lent}
+    ${sequence(volumes)}
+    for folder in ${folders}; do [ -e "$folder" ] || mkdir -p "$folder"; done
     stopping=
     trap 'stopping=yes' TERM
     (${sequence(exports)}
-      exec docker run ${volumes} "$@") &
+      exec docker run "$@") &
     child=$!
     [ -n "$stopping" ] || wait $child
     code=$?
     # However the container ends now, it was asked to. The same 137 without our stop may be the OOM killer.
     if [ -n "$stopping" ]; then
       while kill -0 $child 2>/dev/null; do docker stop -- "$name" >/dev/null 2>&1; sleep 0.1; done
+      ${forgive}
       exit 0
     fi
     echo $code >exit-code
@@ -88,9 +106,6 @@ export function controlScript(
   directory: string,
   hidden: ReadonlyMap<string, string>,
 ): string {
-  const folders = mountsOf(model, directory)
-    .map(({ source }) => source)
-    .filter((source) => source.startsWith("/"));
   const script = sh`# Written by Berth. The unit runs this at each start and stop.
 cd ${directory} || exit
 name=${model.name}
@@ -104,7 +119,6 @@ case $1 in
   prepare)
     rm -f exit-code
     docker rm --force -- "$name" >/dev/null 2>&1
-    for folder in ${folders}; do [ -e "$folder" ] || mkdir -p "$folder"; done
     ${ensureNetwork(model)} ;;
   docker) ${run(model, image, directory)} ;;
   ready) ${awaitReady(model)} ;;

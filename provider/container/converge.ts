@@ -1,17 +1,18 @@
 // Takes a unit from whatever is on the host to one revision, or to nothing. An upgrade and a rollback are both this.
-import { filterValues, same } from "../common/json";
+import { digestOf, filterValues, same } from "../common/json";
 import { BOOKKEEPING, delayed, during, poll, withStatus, type Step } from "../common/step";
 import { lines } from "../common/text";
 import { putFile } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
 import { install, removeFiles, restoreOriginal, start, stop, stopAlone, uninstall } from "../systemd/install";
 import { installationDrift, isActive, isDown, listIn, readUnit, type UnitStatus } from "../systemd/status";
+import { unitsOf } from "../systemd/schema";
 import type { UnitPlan } from "../systemd/unit-file";
 import { envOf } from "./command";
 import { controlScript } from "./control";
-import { fingerprintOf, storeOf, type Revision, type Site } from "./record";
+import { exitCodePath, fingerprintOf, privatePaths, storeOf, type Revision, type Site } from "./record";
 import { isGroup, type Model } from "./schema";
-import { isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
+import { isCompleted, isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
 
 export function renderRevision({ model, secrets }: Revision, directory: string): Rendered {
   return renderUnit(model, directory, secrets);
@@ -25,7 +26,10 @@ function change({ host }: Site, action: string, scripts: readonly Script[], step
 
 /** Resources with no order in the program deploy at the same time, so a unit that this one needs may be on its way. */
 function awaitUnits({ host }: Site, model: Model, step: Step): Promise<void> {
-  const units = isGroup(model) ? model.units : relatedUnits(model.needs, false);
+  const units = [
+    ...(isGroup(model) ? model.units : relatedUnits(model.needs, false)),
+    ...unitsOf(model.unit?.requires),
+  ];
   const script = sh`for unit in ${units}; do [ "$(systemctl show --property=LoadState --value -- "$unit")" != not-found ] || echo "$unit"; done`;
   return withStatus(step.report, (show) =>
     poll(step, async () => {
@@ -44,28 +48,44 @@ export async function removeUnits(
   isRollback: boolean,
   step: Step,
 ): Promise<void> {
-  const { installed, originals = {} } = site.record;
+  const { installed, originals = {}, setAside } = site.record;
+  const giveBack = setAside ? sh`docker rename -- ${setAside.as} ${setAside.name} 2>/dev/null || :` : sh`:`;
   const others = installed.filter(({ name }) => name !== kept?.name);
   if (others.length === 0) return;
   const scripts = others.flatMap((plan) => {
     const original = isRollback ? originals[plan.name] : undefined;
     const halt = kept || isRollback || plan.name.endsWith(".target") ? stopAlone : stop;
-    return [uninstall(plan, halt(plan.name)), ...(original ? [restoreOriginal(plan.name, original)] : [])];
+    return [uninstall(plan, halt(plan.name)), ...(original ? [giveBack, restoreOriginal(plan.name, original)] : [])];
   });
   await during(step.report, "removing the unit", () => change(site, "remove the unit", scripts, step));
   const left = filterValues(originals, (_, name) => !others.some((plan) => plan.name === name));
   await site.save({ installed: installed.filter((plan) => !others.includes(plan)), originals: left }, step);
 }
 
-function privateFiles({ directory }: Site, revision: Revision, { hidden }: Rendered): Script[] {
-  const { model, image } = revision;
-  if (isGroup(model)) return [];
+/** The texts of `privatePaths`. */
+function privateTexts({ directory }: Site, { model, image }: Revision, { hidden }: Rendered): string[] {
+  return isGroup(model) ? [] : [envOf(model).file, controlScript(model, image, directory, hidden)];
+}
+
+function placeFiles({ directory }: Site, model: Model, texts: readonly string[]): Script[] {
   const [store, link] = [storeOf(model), `${directory}/files`];
   return [
-    putFile(`${directory}/env`, envOf(model).file, "600"),
-    putFile(`${directory}/control.sh`, controlScript(model, image, directory, hidden), "600"),
+    ...texts.map((text, index) => putFile(privatePaths(directory)[index] ?? "", text, "600")),
     store === undefined ? sh`rm -f ${link}` : sh`ln -sfn ${`store/${store}`} ${link}`,
   ];
+}
+
+/** An adopted unit stops by its own commands, and its container makes way whole: a rollback may need it. */
+function makeWay({ record }: Site, name: string): Script[] {
+  const { originals, setAside } = record;
+  if (!originals?.[name]) return [];
+  const putAside =
+    setAside &&
+    sh`
+    if docker container inspect -- ${setAside.name} >/dev/null 2>&1; then
+      docker stop -- ${setAside.name} >/dev/null; docker rename -- ${setAside.name} ${setAside.as} 2>/dev/null || :
+    fi`;
+  return [stopAlone(name), putAside ?? sh`:`];
 }
 
 async function activeAmong({ host }: Site, units: readonly string[], step: Step): Promise<string[]> {
@@ -73,11 +93,16 @@ async function activeAmong({ host }: Site, units: readonly string[], step: Step)
   return units.length > 0 ? lines(await host.run("look at the dependants", script, step)) : [];
 }
 
-function needsStart({ record }: Site, revision: Revision, status: UnitStatus, isEdited: boolean): boolean {
+function needsStart({ record, directory }: Site, revision: Revision, status: UnitStatus, isEdited: boolean): boolean {
   const { model } = revision;
-  const isCurrent = record.running === fingerprintOf(revision) && !isEdited;
-  if (!isActive(status)) return !(isCurrent && record.isCompleted && isDown(status));
-  return isGroup(model) || (!isCurrent && (model.unit?.restartOnChange !== false || record.running === undefined));
+  const { running, pending } = record;
+  const isCurrent = running === fingerprintOf(revision) && !isEdited;
+  if (!isActive(status)) return !(isCurrent && isCompleted(model, status, directory));
+  const runsWhatFailed =
+    pending?.phase === "rolling-back" && pending.revisions.some((each) => fingerprintOf(each) === running);
+  return (
+    isGroup(model) || (!isCurrent && (model.unit?.restartOnChange !== false || running === undefined || runsWhatFailed))
+  );
 }
 
 /** Says whether it started the unit. */
@@ -88,7 +113,7 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
   if (isStarted(model) && !isRollback) await awaitUnits(site, model, step);
   const earlier = site.record.installed.filter(({ name }) => name === plan.name);
   const paths = [plan, ...earlier].flatMap(({ files }) => Object.keys(files));
-  const status = await readUnit(site.host, plan.name, paths, step);
+  const status = await readUnit(site.host, plan.name, [...paths, exitCodePath(site.directory)], step);
   const last = earlier.at(-1);
   const isEdited = !last || installationDrift(last, status) === "edited";
   const starts = isStarted(model) && needsStart(site, revision, status, isEdited);
@@ -101,7 +126,7 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
     {
       installed: [...site.record.installed.filter((each) => !same(each, plan)), plan],
       dependants: [...new Set([...(site.record.dependants ?? []), ...dependants])],
-      ...(starts && { running: undefined, isCompleted: false }),
+      ...(starts && { running: undefined }),
     },
     step,
   );
@@ -109,18 +134,24 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
 
   const stale = paths.filter((path) => plan.files[path] === undefined);
   const isInstalled = stale.length === 0 && installationDrift(plan, status) === undefined;
-  const halt = isGroup(model) ? [] : [stopAlone(plan.name), sh`rm -f ${`${site.directory}/exit-code`}`];
-  // A container stops by the settings that it was started with. A target stops what its new drop-ins name.
+  const texts = privateTexts(site, revision, rendered);
+  const restart = starts && !isGroup(model) ? [sh`rm -f ${exitCodePath(site.directory)}`, stopAlone(plan.name)] : [];
+  // Installed before the stop, so that a start which a dependant asks for meanwhile is the new revision's.
   const scripts = [
-    ...(starts ? halt : !isStarted(model) && !isGroup(model) ? [stop(plan.name)] : []),
-    ...privateFiles(site, revision, rendered),
+    ...(last ? [] : makeWay(site, plan.name)),
+    isStarted(model) || isGroup(model) ? sh`:` : stop(plan.name),
+    ...placeFiles(site, model, texts),
     ...(isInstalled ? [] : [removeFiles(stale), install(plan)]),
+    ...restart,
     starts ? start(plan.name) : !isStarted(model) && isGroup(model) ? sh`systemctl stop -- ${plan.name}` : sh`:`,
   ];
   await during(step.report, `${plan.name}: ${starts ? "starting" : "installing"}`, () =>
     change(site, `install ${plan.name}`, scripts, step),
   );
-  await site.save({ installed: [plan], ...(starts && { running: fingerprintOf(revision) }) }, step);
+  await site.save(
+    { installed: [plan], filesDigest: digestOf(texts), ...(starts && { running: fingerprintOf(revision) }) },
+    step,
+  );
   if (isStarted(model) && site.record.running !== fingerprintOf(revision)) {
     step.report.info(
       `${plan.name} is not restarted, as restartOnChange is false. The change takes effect at its next start.`,

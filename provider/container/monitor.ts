@@ -1,16 +1,15 @@
 import { poll, withStatus, type Step } from "../common/step";
 import { lines } from "../common/text";
+import { defineProbe, readyWords } from "../docker/readiness";
 import { sh } from "../host/script";
 import { isActive, isDown, readUnit, type UnitStatus } from "../systemd/status";
-import type { Site } from "./record";
+import { exitCodePath, type Site } from "./record";
 import { isGroup, type Model } from "./schema";
-import { mayEnd, unitNameOf } from "./unit";
+import { isCompleted, unitNameOf } from "./unit";
 
 /** Follows a unit until it is healthy. Readiness is the unit's own affair: it is `activating` until then. */
 export class Monitor {
   status?: UnitStatus;
-  /** It has run to its end, which it may. */
-  isCompleted = false;
   private invocation?: string;
   private activeSince?: number;
 
@@ -36,25 +35,15 @@ export class Monitor {
   async look(step: Step): Promise<string | undefined> {
     const { site, model } = this;
     const name = unitNameOf(model);
-    const status = (this.status = await readUnit(site.host, name, [], step));
+    const status = (this.status = await readUnit(site.host, name, [exitCodePath(site.directory)], step));
     if (isGroup(model)) {
       const awaited = await this.lookAtMembers(model.units, step);
       if (isDown(status)) throw new Error(`${name} did not start`);
       return awaited ?? (isActive(status) ? undefined : "starting");
     }
-    const script = sh`
-      cat ${`${site.directory}/exit-code`} 2>/dev/null | tr -d '\\n'; printf ' '
-      docker container inspect --format '{{if .State.Health}}{{.State.Health.Status}}{{end}}' -- ${model.name} 2>/dev/null || :`;
-    const [exitCode, health] = (await site.host.run("look at the container", script, step))
-      .split(" ")
-      .map((word) => word.trim());
+    if (isCompleted(model, status, site.directory)) return undefined;
+    const exitCode = status.texts[exitCodePath(site.directory)]?.trim();
     const { SubState = "", NRestarts = "0", InvocationID, ActiveState, Result } = status.properties;
-    this.isCompleted =
-      mayEnd(model) &&
-      isDown(status) &&
-      ActiveState === "inactive" &&
-      (exitCode === "0" || (!this.isTouched && site.record.isCompleted === true));
-    if (this.isCompleted) return undefined;
     const isRestarted = (this.isTouched && NRestarts !== "0") || (this.invocation ?? InvocationID) !== InvocationID;
     if (isDown(status) || SubState.includes("auto-restart") || isRestarted) {
       const cause = exitCode
@@ -70,6 +59,13 @@ export class Monitor {
       return ActiveState === "inactive" ? "waiting for the units that it needs" : "waiting for ready";
     }
     this.invocation = InvocationID;
+    // A readiness check that is new to a running container would otherwise first be tried at the next boot.
+    const isUnproven = !this.isTouched && model.ready !== undefined && model.unit?.restartOnChange !== false;
+    const script = sh`
+      docker container inspect --format '{{if .State.Health}}{{.State.Health.Status}}{{end}}' -- ${model.name} 2>/dev/null || echo
+      ${isUnproven ? sh`${defineProbe}; probe ${model.name} ${readyWords(model.ready)}` : sh`echo ready`}`;
+    const [health, readiness] = (await site.host.run("look at the container", script, step)).split("\n").slice(-3);
+    if (readiness !== "ready") return "waiting for ready";
     if (health === "unhealthy" && this.isTouched) throw new Error(`${model.name} is unhealthy`);
     if (health) return health === "healthy" ? undefined : "waiting for healthy";
     this.activeSince ??= performance.now();

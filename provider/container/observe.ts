@@ -1,3 +1,4 @@
+import { digestOf } from "../common/json";
 import { currentOf, phaseOf } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf, type Endpoint } from "../docker/endpoints";
@@ -13,12 +14,12 @@ import {
   readUnit,
   type UnitStatus,
 } from "../systemd/status";
-import { fingerprintOf, type Revision, type Site } from "./record";
+import { exitCodePath, fingerprintOf, privatePaths, type Revision, type Site } from "./record";
 import { isGroup, type Model } from "./schema";
-import { isStarted } from "./unit";
+import { isCompleted, isStarted } from "./unit";
 
 function runningDrift(
-  { record }: Site,
+  { record, directory }: Site,
   current: Revision | undefined,
   status: UnitStatus,
   container: Inspected | undefined,
@@ -28,8 +29,15 @@ function runningDrift(
     return `left by an unfinished release (${container?.Config.Image ?? "no container"}, ${ActiveState})`;
   }
   if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
-  if (isActive(status) || (record.isCompleted && ActiveState === "inactive")) return undefined;
+  if (isActive(status) || isCompleted(current.model, status, directory)) return undefined;
   return ActiveState === "inactive" ? "stopped" : `${ActiveState} (${SubState})`;
+}
+
+function filesDrift({ record, directory }: Site, status: UnitStatus): string | undefined {
+  const texts = privatePaths(directory).flatMap((path) => status.texts[path] ?? []);
+  return record.pending || digestOf(texts) === record.filesDigest
+    ? undefined
+    : `its files in ${directory} are edited or deleted`;
 }
 
 async function containerOf({ host }: Site, model: Model | undefined, step: Step): Promise<Inspected | undefined> {
@@ -40,17 +48,27 @@ async function containerOf({ host }: Site, model: Model | undefined, step: Step)
 }
 
 export async function observe(site: Site, step: Step): Promise<Observation<Model> & { dropIns: string[] }> {
-  const { host, record } = site;
+  const { host, record, directory } = site;
   const [current, plan] = [currentOf(record), record.installed.at(-1)];
   const model = (current ?? record.pending?.revisions.at(-1))?.model;
   const [status, container, address] = await Promise.all([
-    plan && readUnit(host, plan.name, Object.keys(filesOf(plan)), step),
+    plan &&
+      readUnit(
+        host,
+        plan.name,
+        [...Object.keys(filesOf(plan)), ...privatePaths(directory), exitCodePath(directory)],
+        step,
+      ),
     containerOf(site, model, step),
     host.address(),
   ]);
   const problems =
     plan && status
-      ? [installationDrift(plan, status), runningDrift(site, current, status, container)].filter(Boolean)
+      ? [
+          installationDrift(plan, status),
+          filesDrift(site, status),
+          runningDrift(site, current, status, container),
+        ].filter(Boolean)
       : [];
   const endpoints: Endpoint[] =
     model && container ? endpointsOf([{ ...container, service: model.name, replica: 1 }], address) : [];
@@ -61,6 +79,7 @@ export async function observe(site: Site, step: Step): Promise<Observation<Model
     previous: record.held && record.finished?.model,
     drift: plan && problems.length > 0 ? { [plan.name]: problems.join(", ") } : {},
     endpoints,
+    awaitsRestart: (current && status && isActive(status) && record.running !== fingerprintOf(current)) || undefined,
     dropIns: plan && status ? foreignDropIns(plan.name, status) : [],
   };
 }

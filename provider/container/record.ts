@@ -19,8 +19,10 @@ export interface UnitRecord extends HostRecord<Revision> {
   installed: UnitPlan[];
   /** The fingerprint of what Berth last started. */
   running?: string;
-  /** It has run to its end, which it may. */
-  isCompleted?: boolean;
+  /** Of the files beside the record that the unit needs. */
+  filesDigest?: string;
+  /** The new name of the container that an adopted unit had, for a rollback to give back. */
+  setAside?: { readonly name: string; readonly as: string };
   /** By name: the units that the pending or held revisions replaced. */
   originals?: Record<string, Original>;
   /** The units that required it and were up when the release began. */
@@ -40,6 +42,15 @@ export function runtimeOf(model: Model): unknown {
 
 export function fingerprintOf({ model, image }: Revision): string {
   return digestOf([runtimeOf(model), image?.id]);
+}
+
+export function privatePaths(directory: string): string[] {
+  return [`${directory}/env`, `${directory}/control.sh`];
+}
+
+/** `control.sh` writes it when the container ends unasked. */
+export function exitCodePath(directory: string): string {
+  return `${directory}/exit-code`;
 }
 
 /** The name of its config files' folder in the store. */

@@ -2,18 +2,19 @@
 import { lstatSync, readlinkSync } from "node:fs";
 import { join, posix } from "node:path";
 import { digestOf } from "../common/json";
+import { currentOf } from "../common/record";
 import { during, type Step } from "../common/step";
 import { DIRECTORY_LABEL } from "../docker/inspected";
 import { keepImages } from "../docker/keep";
 import { assertCanProbe } from "../docker/readiness";
 import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
-import { assertWritable } from "../host/files";
-import { sequence, sh } from "../host/script";
+import { assertNotLeftBehind, assertWritable, SAME_FOLDER } from "../host/files";
+import { sequence, sh, type Script } from "../host/script";
 import { scanTree } from "../host/tree";
 import { buildImage, imageId, imageIds, pullImage, type Supplier } from "../image";
-import { argumentsOf, dataDirectoryOf, settingWords } from "./command";
+import { argumentsOf, dataDirectoryOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
-import { mountOf } from "./mounts";
+import { isInDataFolder, mountOf } from "./mounts";
 import { storeOf, type Revision, type Site } from "./record";
 import type { LocalSources } from "./resolve";
 import type { ContainerModel } from "./schema";
@@ -134,13 +135,34 @@ export async function seedMounts(
   }
 }
 
+/** A volume that Berth makes gets a label, since only those are its own to remove. */
+function prepareData({ directory, record }: Site, model: ContainerModel): Script {
+  const before = currentOf(record)?.model as ContainerModel | undefined;
+  const [from, to] = [dataDirectoryOf(before ?? model, directory), dataDirectoryOf(model, directory)];
+  if (posix.resolve(to) === directory) throw new Error(SAME_FOLDER);
+  const sources = [...(model.binds ?? []), ...(model.volumes ?? [])]
+    .map((each) => mountOf(each).source)
+    .filter(isInDataFolder);
+  const moved = `dataDirectory: the data is in ${from}, and Berth does not move it. Move it to ${to}, or make its folders there.`;
+  const volumes = mountsOf(model, directory)
+    .map(({ source }) => source)
+    .filter((source) => !source.startsWith("/"));
+  const options = [`--label=${DIRECTORY_LABEL}=${directory}`, `--driver=${model.volumeDriver ?? "local"}`];
+  return sequence([
+    assertWritable("dataDirectory", to),
+    ...(from === to ? [] : sources).map((source) =>
+      assertNotLeftBehind(posix.join(from, source), posix.join(to, source), moved),
+    ),
+    ...volumes.map(
+      (name) =>
+        sh`docker volume inspect -- ${name} >/dev/null 2>&1 || docker volume create ${options} -- ${name} >/dev/null`,
+    ),
+  ]);
+}
+
 /** Has Docker judge the options, on a container that never starts. One that refers to others needs them running. */
-export async function rehearse(
-  { host, directory }: Site,
-  model: ContainerModel,
-  image: string,
-  step: Step,
-): Promise<void> {
+export async function rehearse(site: Site, model: ContainerModel, image: string, step: Step): Promise<void> {
+  const { host, directory } = site;
   const words = settingWords(model, directory);
   const isSelfContained = !words.some((word) => /^--(link|volumes-from|mount)\b|container:/.test(word));
   const name = `berth-rehearsal-${digestOf(directory).slice(0, 12)}`;
@@ -150,10 +172,6 @@ export async function rehearse(
     ${ensureNetwork(model)}
     docker create --pull=never ${`--name=${name}`} ${words} -- ${image} ${argumentsOf(model)} >/dev/null
     ${discard}`;
-  const script = sequence([
-    assertWritable("dataDirectory", dataDirectoryOf(model, directory)),
-    assertCanProbe([model.ready]),
-    isSelfContained ? create : sh`:`,
-  ]);
+  const script = sequence([prepareData(site, model), assertCanProbe([model.ready]), isSelfContained ? create : sh`:`]);
   await host.run("create the container", script, { signal: step.deadline });
 }

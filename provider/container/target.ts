@@ -11,7 +11,7 @@ import {
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
-import { assertWritable, putFile } from "../host/files";
+import { assertUnused, assertWritable, putFile } from "../host/files";
 import { sequence, sh } from "../host/script";
 import type { Supplier } from "../image";
 import { verify } from "../systemd/install";
@@ -92,6 +92,7 @@ export class UnitTarget implements Target {
     // Only the user's own directives can be ones that systemd does not take.
     const script = sequence([
       assertWritable("directory", directory),
+      this.site.isRecorded ? sh`:` : assertUnused(directory, ["env", "files"], "control.sh"),
       revision.model.unit?.extra ? verify(plan) : sh`:`,
     ]);
     await host.run(`install ${plan.name}`, script, step);
@@ -99,11 +100,12 @@ export class UnitTarget implements Target {
 
   private async stageContainer(model: ContainerModel, step: Step): Promise<Revision["image"]> {
     const { site, wanted } = this;
-    if (!this.original && !site.record.originals?.[unitNameOf(model)]) await assertNameIsFree(site, model, step);
+    const adopted = this.original ?? site.record.originals?.[unitNameOf(model)];
+    if (!adopted?.text?.includes(model.name)) await assertNameIsFree(site, model, step);
     const image = await stageImage(site, model, currentOf(site.record), wanted, step);
+    if (!same(currentOf(site.record)?.model, model)) await rehearse(site, model, image?.id ?? model.image, step);
     await storeConfigs(site, model, wanted.sources, step);
     await seedMounts(site, model, wanted.sources, step);
-    if (!same(currentOf(site.record)?.model, model)) await rehearse(site, model, image?.id ?? model.image, step);
     return image;
   }
 
@@ -141,8 +143,14 @@ export class UnitTarget implements Target {
     const { site, original } = this;
     const name = unitNameOf(this.revision.model);
     this.staged = { ...this.revision, release };
+    const own = this.revision.model.name;
+    const setAside = original &&
+      !isGroup(this.revision.model) && { name: own, as: `${own}-before-${release.slice(-6)}` };
     const originals = { ...site.record.originals, ...(original && { [name]: original }) };
-    await site.save({ ...transitions.upgrade(site.record, this.staged), originals }, step);
+    await site.save(
+      { ...transitions.upgrade(site.record, this.staged), originals, ...(setAside && { setAside }) },
+      step,
+    );
     if (original?.text !== undefined) {
       await site.host.run(
         `keep a copy of ${name}`,
@@ -182,20 +190,21 @@ export class UnitTarget implements Target {
     );
   }
 
-  private approval(): { isCompleted?: boolean; dependants?: undefined } {
-    return { dependants: undefined, ...(this.monitor && { isCompleted: this.monitor.isCompleted }) };
-  }
-
   hold(step: Step): Promise<void> {
     return this.site.save(
-      { ...transitions.commit("held", this.revision, this.wanted.claimant), ...this.approval() },
+      { ...transitions.commit("held", this.revision, this.wanted.claimant), dependants: undefined },
       step,
     );
   }
 
-  finish(step: Step): Promise<void> {
+  async finish(step: Step): Promise<void> {
+    const { site } = this;
+    const { setAside } = site.record;
     const commit = transitions.commit("finished", this.revision, this.wanted.claimant);
-    return this.site.save({ ...commit, ...this.approval(), originals: undefined }, step);
+    await site.save({ ...commit, dependants: undefined, originals: undefined, setAside: undefined }, step);
+    if (setAside && (await site.host.attempt(sh`docker update --restart=no -- ${setAside.as}`, step)).code === 0) {
+      step.report.info(`The adopted unit's container is kept, stopped, as ${setAside.as}.`);
+    }
   }
 
   async cleanUp(step: Step): Promise<void> {
@@ -220,7 +229,7 @@ export class UnitTarget implements Target {
 
   async confirmRollback(step: Step): Promise<void> {
     if (!this.site.isRecorded) return this.unstage(step);
-    await this.site.save(this.approval(), step);
+    await this.site.save({ dependants: undefined }, step);
     await this.cleanUp(step);
   }
 }

@@ -2,10 +2,11 @@
 import { posix } from "node:path";
 import { revisionsOf } from "../common/record";
 import type { Step } from "../common/step";
+import { DIRECTORY_LABEL } from "../docker/inspected";
 import { releaseImages } from "../docker/keep";
 import { removeOthers } from "../host/files";
 import { sequence, sh } from "../host/script";
-import { dataDirectoryOf, mountsOf } from "./command";
+import { dataDirectoryOf } from "./command";
 import { unmappedVolumes } from "./control";
 import { removeUnits } from "./converge";
 import { isInDataFolder, mountOf, volumeFor } from "./mounts";
@@ -49,21 +50,16 @@ export async function forget(site: Site, step: Step): Promise<void> {
   site.record.pending = undefined;
 }
 
-/** Absolute paths are the host's own, and stay. So does a volume that another container has mounted. */
+/** Absolute paths are the host's own, and stay. So does a volume that was there before, or that is in use. */
 async function removeDataOf({ host, directory }: Site, { model, image }: Revision, step: Step): Promise<void> {
   if (isGroup(model)) return;
   const data = dataDirectoryOf(model, directory);
   const relative = [...(model.binds ?? []), ...(model.volumes ?? [])]
     .map((each) => mountOf(each).source)
     .filter(isInDataFolder);
-  const volumes = [
-    ...mountsOf(model, directory)
-      .map(({ source }) => source)
-      .filter((source) => !source.startsWith("/")),
-    ...unmappedVolumes(model, image, directory).map((path) => volumeFor(model.name, path)),
-  ];
+  const volumes = unmappedVolumes(model, image, directory).map((path) => volumeFor(model.name, path));
   const script = sh`
-    for volume in ${volumes}; do docker volume rm -- "$volume" >/dev/null 2>&1 || :; done
+    for volume in ${volumes} $(docker volume ls --quiet --filter ${`label=${DIRECTORY_LABEL}=${directory}`}); do docker volume rm -- "$volume" >/dev/null 2>&1 || :; done
     rm -rf ${model.dataDirectory === undefined ? [data] : relative.map((source) => posix.resolve(data, source))}`;
   await host.run("remove the data", script, step);
 }

@@ -1,7 +1,8 @@
 // Writes the unit of a container or a target.
-import { pathOf } from "../systemd/status";
+import { isDown, pathOf, type UnitStatus } from "../systemd/status";
 import { START_SECONDS, withSuffix } from "../systemd/schema";
 import {
+  DOCKER,
   execLine,
   headerFor,
   NEEDS_DOCKER,
@@ -11,6 +12,7 @@ import {
   type UnitPlan,
 } from "../systemd/unit-file";
 import { runWords } from "./command";
+import { exitCodePath } from "./record";
 import { isGroup, type ContainerModel, type GroupModel, type Model, type Relation } from "./schema";
 
 const DOCKER_STOP_SECONDS = 10;
@@ -43,10 +45,15 @@ export function isStarted(model: Model): boolean {
 }
 
 /** Whether an exit with 0 is the end of a job, and no fault. */
-export function mayEnd(model: Model): boolean {
+function mayEnd(model: Model): boolean {
   return (
     !isGroup(model) && /^(no|on-failure)/.test(model.restart ?? "") && model.ready === undefined && !model.healthcheck
   );
+}
+
+/** Whether it is a job that has run to its end. `status` must have the text of the exit code's file. */
+export function isCompleted(model: Model, status: UnitStatus, directory: string): boolean {
+  return mayEnd(model) && isDown(status) && status.texts[exitCodePath(directory)] === "0\n";
 }
 
 function restartOf({ restart = "always" }: ContainerModel): { Unit: Section; Service: Section } {
@@ -73,11 +80,16 @@ function renderContainer(model: ContainerModel, directory: string, secrets: read
   const hook = (line: string): string => execLine([...control, "shell", shown(line)]);
   const { unit = {}, needs, neededBy } = model;
   const name = unitNameOf(model);
+  // It shares a namespace with these, which a new container of theirs does not have.
+  const anchors = relatedUnits([
+    ...new Set([model.network, model.pid, model.ipc].flatMap((mode) => /^container:(.+)/.exec(mode ?? "")?.[1] ?? [])),
+  ]);
   const own = {
     Unit: {
       Requires: relatedUnits(needs, false),
       Wants: relatedUnits(needs, true),
-      After: relatedUnits(needs),
+      After: [...new Set([...relatedUnits(needs), ...anchors])],
+      PartOf: anchors,
       Before: relatedUnits(neededBy),
     },
     Service: {
@@ -113,7 +125,8 @@ function renderGroup(model: GroupModel, directory: string): UnitPlan {
   const text = unitText(
     header,
     sectionsOf(unit, `Group ${model.name}`),
-    { Unit: { Wants: units, After: units } },
+    // Left active through Docker's stop, it would start nothing when Docker is back.
+    { Unit: { Wants: units, After: [DOCKER, ...units], PartOf: DOCKER } },
     unit.extra,
   );
   const dropIns = units.map(

@@ -10,4 +10,6 @@ export interface Observation<Model> {
   readonly previous?: Model;
   readonly drift: Record<string, string>;
   readonly endpoints: Endpoint[];
+  /** The model is installed, and the container is still an earlier one's. */
+  readonly awaitsRestart?: boolean;
 }

@@ -1,6 +1,8 @@
 // Scripts for files on a host.
 import { sh, type Script } from "./script";
 
+export const SAME_FOLDER = "dataDirectory: is the same as directory, where Berth keeps its own files. Name another.";
+
 /** Replaces a file in one step, so that a power cut leaves the old one or the new. */
 export function putFile(path: string, text: string, mode: "600" | "644" | "755"): Script {
   return sh`
@@ -24,11 +26,28 @@ export function assertWritable(property: string, folder: string): Script {
     fi`;
 }
 
-/** Removes all that the folder holds but `kept`, and the folder once it is empty. */
+/** Removes what is stored under a digest but `kept`, and the folder once it is empty. Other names are not Berth's. */
 export function removeOthers(folder: string, kept: readonly string[]): Script {
   return sh`
     for path in ${folder}/*; do
-      case ${` ${kept.join(" ")} `} in *" \${path##*/} "*) ;; *) rm -rf "$path" ;; esac
+      name=\${path##*/}
+      case ${` ${kept.join(" ")} `} in *" $name "*) continue ;; esac
+      case \${#name}/$name in 8/incoming) rm -rf "$path" ;; 64/*[!0-9a-f]*) ;; 64/*) rm -rf "$path" ;; esac
     done
     rmdir ${folder} 2>/dev/null || :`;
+}
+
+/** For a folder with no record: fails if Berth would overwrite a file there. `sign` is one that only Berth writes. */
+export function assertUnused(directory: string, names: readonly string[], sign: string): Script {
+  return sh`
+    for name in ${names}; do
+      if [ -e ${directory}/"$name" ] && [ ! -e ${`${directory}/${sign}`} ]; then
+        printf 'directory: Berth would overwrite %s. Name a folder of its own.\\n' ${directory}/"$name" >&2; exit 1
+      fi
+    done`;
+}
+
+/** Fails with the message if data is in one place, and the other has none. */
+export function assertNotLeftBehind(from: string, to: string, message: string): Script {
+  return sh`if [ -d ${from} ] && [ ! -e ${to} ]; then printf '%s\\n' ${message} >&2; exit 1; fi`;
 }

@@ -22,7 +22,8 @@ export interface Inputs extends Properties, ReleaseSettings {
 }
 
 /** The model in the state is the one that runs, which after a rollback is not the one in the inputs. */
-export interface State extends Inputs, Pick<Observation<Properties>, "revision" | "previous" | "endpoints"> {
+export interface State
+  extends Inputs, Pick<Observation<Properties>, "revision" | "previous" | "endpoints" | "awaitsRestart"> {
   format: number;
   phase: Phase;
   drift?: Record<string, string>;
@@ -52,7 +53,7 @@ function settingsOf(properties: Inputs): Properties {
 }
 
 export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation: Observation<Model>): State {
-  const { model, phase, drift, revision, previous, endpoints } = observation;
+  const { model, phase, drift, revision, previous, endpoints, awaitsRestart } = observation;
   const isRolledBack = phase === "finished" && inputs.finish === "rollback" && !same(model, modelOf(shape, inputs));
   return {
     ...settingsOf(inputs),
@@ -61,6 +62,7 @@ export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation:
     revision,
     previous,
     endpoints,
+    awaitsRestart,
     format: STATE_FORMAT,
     phase: isRolledBack ? "rolled-back" : phase,
     drift: Object.keys(drift).length > 0 ? drift : undefined,

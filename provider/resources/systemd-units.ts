@@ -102,12 +102,17 @@ function checkGroup(properties: Properties, previous: Properties, operation: Ope
   );
 }
 
-function actionOf(from: Model | undefined, to: Model | undefined, hasDrifted: boolean): string | undefined {
+function actionOf(
+  from: Model | undefined,
+  to: Model | undefined,
+  { drift, awaitsRestart }: Partial<State>,
+): string | undefined {
+  const hasDrifted = drift !== undefined;
   if (!to) return from && "removes";
   if (!isStarted(to)) return from && isStarted(from) ? "stops" : hasDrifted ? "repairs" : undefined;
   if (!from || !isStarted(from)) return "starts";
   const mayRestart = !isGroup(to) && to.unit?.restartOnChange !== false;
-  if (mayRestart && !same(runtimeOf(from), runtimeOf(to))) return "restarts";
+  if (mayRestart && (awaitsRestart || !same(runtimeOf(from), runtimeOf(to)))) return "restarts";
   return hasDrifted
     ? "repairs"
     : mayRestart && to.pull === "always"
@@ -151,13 +156,13 @@ function unitsOn(
 
     destroy: (site, inputs, step) => destroy(site, modelOf(shape, inputs), inputs.removeDataOnDestroy, step),
 
-    describePlan(from, to, { drift, directory }: Partial<State>, { secrets }) {
+    describePlan(from, to, state, { secrets }) {
       const filesOf = (model: Model | undefined): Record<string, string> => {
         const hidden = model ? secretsOf(model, secrets) : [];
-        const plan = model && renderUnit(model, directoryOf(model.name, type, directory), hidden).plan;
+        const plan = model && renderUnit(model, directoryOf(model.name, type, state.directory), hidden).plan;
         return plan && !plan.isMasked ? plan.files : {};
       };
-      const [action, model] = [actionOf(from, to, drift !== undefined), to ?? from];
+      const [action, model] = [actionOf(from, to, state), to ?? from];
       const lines = changedLines(filesOf(from), filesOf(to)).map((line) => line.replaceAll(UNKNOWN, "(known at up)"));
       if (!model || (action === undefined && lines.length === 0)) return undefined;
       return {

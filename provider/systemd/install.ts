@@ -12,11 +12,17 @@ export function stopAlone(name: string): Script {
   return stop(name, ["--job-mode=ignore-requirements"]);
 }
 
+/** A dependant that restarts meanwhile replaces the stop with a start. The old process goes all the same. */
 export function stop(name: string, options: readonly string[] = []): Script {
+  const show = (properties: string): Script =>
+    sh`systemctl show ${`--property=${properties}`} --value -- ${name} | tr -d '\\n'`;
   return sh`
-    case $(systemctl show --property=ActiveState,Job --value -- ${name} | tr -d '\\n') in
+    case $(${show("ActiveState,Job")}) in
       inactive | failed) ;;
-      *) systemctl stop --quiet ${options} -- ${name} ;;
+      *)
+        before=$(${show("ActiveState,InvocationID")})
+        said=$(systemctl stop ${options} -- ${name} 2>&1) || [ "$(${show("ActiveState,InvocationID")})" != "$before" ] ||
+          { echo "$said" >&2; exit 1; } ;;
     esac
     systemctl reset-failed -- ${name} 2>/dev/null || :`;
 }

@@ -5,7 +5,7 @@ import { unitsOf, type UnitSettings } from "./schema";
 
 export const UNIT_FOLDER = "/etc/systemd/system";
 const BOOT = "multi-user.target";
-const DOCKER = "docker.service";
+export const DOCKER = "docker.service";
 
 /** A directive with no value is left out, and a list makes a line for each item. */
 export type Section = Record<string, string | number | boolean | undefined | readonly (string | number | boolean)[]>;
@@ -61,7 +61,14 @@ export function sectionsOf(unit: UnitSettings, description: string): Sections {
       Before: unitsOf(unit.before),
       PartOf: unitsOf(unit.partOf),
     },
-    Install: { WantedBy: [...new Set([...wantedBy, ...(wantedBy.includes(BOOT) ? [DOCKER] : [])])] },
+    Install: {
+      WantedBy: [
+        ...new Set([
+          ...wantedBy,
+          ...(wantedBy.some((target) => [BOOT, "default.target", "graphical.target"].includes(target)) ? [DOCKER] : []),
+        ]),
+      ],
+    },
   };
 }
 

@@ -26,8 +26,9 @@ test("the unit follows the logs, stops and starts the stack, and reloads it in p
   const port = freePort();
   const { app, name, unit, running, starts } = stack({ boot: "systemd", jobs: ["job"] });
   const job = idle({ command: ["echo", "job ran"] });
-  const services = (version) => ({ services: { db: idle(), job, web: web(version, port) } });
+  const services = (version) => ({ services: { db: idle(), job, web: web(version, port, { image: name }) } });
   const logged = (line) => until(line, async () => (await on("host2", `journalctl -o cat -t ${name}`)).includes(line));
+  await on("host2", `docker tag busybox:1.37 ${name}`);
   await app.up(services("v1"));
   expect([await unit.state(), await unit.faults(), app.state.unitName]).toEqual(["active enabled", "", unit.name]);
   await logged(`${name}-web-1 | v1`);
@@ -35,9 +36,10 @@ test("the unit follows the logs, stops and starts the stack, and reloads it in p
   const before = await starts();
   await app.up(services("v2"));
   await logged(`${name}-web-1 | v2`);
-  await on("host2", `sed -i 's/"v2"/"by hand"/' /var/lib/berth/${name}/compose.yaml`);
+  await on("host2", `docker tag redis:8 ${name}; sed -i 's/"v2"/"by hand"/' /var/lib/berth/${name}/compose.yaml`);
   await unit.control("reload");
   expect([await get(port, "/", HOST2), await starts()]).toEqual(["by hand", before]);
+  await on("host2", `docker exec ${name}-web-1 test ! -e /usr/bin/redis-server`);
 
   await unit.control("stop");
   expect([await running(), await unit.state()]).toEqual([[], "inactive enabled"]);
@@ -114,6 +116,8 @@ test("an init script starts and stops the stack, and the data folder outlives it
   await app.refresh();
   expect([await running(), app.state.drift]).toEqual([["db"], { [`/etc/init.d/${name}`]: "disabled" }]);
   expect(await app.upFails({})).toContain(`the data is in ${dataDirectory}, and Berth does not move it`);
+  await on("host2", "systemctl daemon-reload");
+  await app.up({ dataDirectory, boot: "systemd" });
   await app.destroy();
   expect(await on("host2", `find /etc/init.d /etc/rc?.d -name '*${name}'; ls ${dataDirectory}/db`)).toBe("row");
   await app.up({ dataDirectory, removeDataOnDestroy: true });

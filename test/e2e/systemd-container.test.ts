@@ -131,7 +131,13 @@ test("a bad upgrade returns to the very image, and preview shows the unit's chan
 });
 
 test("pull: always takes in a tag that has moved, and an image's own volume outlives the containers", async () => {
-  const { app, name, exec } = container({ pull: "always", removeDataOnDestroy: true });
+  const theirs = uniqueName();
+  const { app, name, exec } = container({
+    pull: "always",
+    removeDataOnDestroy: true,
+    volumes: [`${theirs}:/theirs`, "/own"],
+  });
+  await on("host1", `docker volume create ${theirs}`);
   const image = `localhost:5000/${name}`;
   const push = (label) =>
     on(
@@ -145,11 +151,11 @@ test("pull: always takes in a tag that has moved, and an image's own volume outl
   await app.up({ image, timeoutSeconds: 99 });
   expect(await exec("echo $BUILD; cat /data/file")).toBe("two\nkept");
   await app.destroy();
-  expect(await on("host1", `docker volume ls -q --filter name=${name}`)).toBe("");
+  expect(await on("host1", `docker volume ls -q --filter name=${name} --filter name=${theirs}`)).toBe(theirs);
 });
 
 test("refresh notices an edited, disabled, stopped or deleted unit, and up repairs it", async () => {
-  const { app, unit, id } = container();
+  const { app, unit, directory, id } = container();
   await app.up({});
   const text = await on("host1", `cat ${unit.path}`);
   for (const [harm, drift, restarts] of [
@@ -159,7 +165,11 @@ test("refresh notices an edited, disabled, stopped or deleted unit, and up repai
       "edited, stopped",
       true,
     ],
-    [`rm ${unit.path}; systemctl daemon-reload`, "deleted", false],
+    [
+      `rm ${unit.path} ${directory}/env; systemctl daemon-reload`,
+      `deleted, its files in ${directory} are edited or deleted`,
+      false,
+    ],
   ]) {
     const before = await id();
     await on("host1", harm);
@@ -180,7 +190,9 @@ test("a unit can be left running through a change, stopped, disabled, masked and
   const before = await id();
   await app.up({ files: { "/etc/a": "two" }, unit: { restartOnChange: false, enabled: false } });
   expect([await id(), await exec("cat /etc/a"), await unit.state()]).toEqual([before, "one", "active disabled"]);
-  await unit.control("restart");
+  await app.preview({ files: { "/etc/a": "two" } });
+  expect(app.output).toMatch(/^restarts/);
+  await app.upFails({ files: { "/etc/a": "bad" }, ...FAILING });
   expect(await exec("cat /etc/a")).toBe("two");
   await app.up({ unit: { started: false } });
   expect([await id(), await unit.state()]).toEqual(["", "inactive enabled"]);
@@ -195,14 +207,11 @@ test("a unit can be left running through a change, stopped, disabled, masked and
 });
 
 test("a job that may end passes with 0, and is not run again", async () => {
-  const { app, name } = container({
-    restart: "no",
-    watchSeconds: 20,
-    volumes: ["./out:/out"],
-    removeDataOnDestroy: true,
-  });
-  const command = "sh -c 'echo ran >>/out/log'";
+  const { app, name, unit } = container({ restart: "no", volumes: ["./out:/out"], removeDataOnDestroy: true });
+  const command = "sh -c 'sleep 2; echo ran >>/out/log'";
   await app.up({ command });
+  await unit.becomes("inactive");
+  expect(await app.upFails({ command, dataDirectory: `/srv/${name}` })).toContain("Berth does not move it");
   await app.refresh();
   await app.up({ command, timeoutSeconds: 99 });
   expect([app.state.drift, await on("host1", `cat /var/lib/berth/${name}.container/data/out/log`)]).toEqual([
@@ -216,10 +225,11 @@ test("someone else's unit or container is left alone, and a failed adoption give
   expect(await app.upFails({ host: hostSpec("deploy@host1") })).toMatch(
     /deploy may not write systemd's units. Log in as root, or set host.sudo/,
   );
-  await on("host1", `docker create --name ${name} busybox:1.37`);
+  await on("host1", `docker create --name ${name} --init busybox:1.37 sleep 3600`);
   expect(await app.upFails({ adopt: true })).toContain(`has a container ${name} that this resource did not start`);
 
-  const theirs = "[Service]\nExecStart=/bin/sleep 3600\n[Install]\nWantedBy=multi-user.target";
+  const original = await id();
+  const theirs = `[Service]\nExecStart=docker start -a ${name}\n[Install]\nWantedBy=multi-user.target`;
   await on("host1", `cat >${unit.path}; systemctl enable -q --now ${unit.name}`, theirs);
   expect(await app.upFails({})).toContain(`unit.name: Berth did not write ${unit.name}. Set adopt: true`);
   await app.upFails({ adopt: true, ...FAILING });
@@ -227,10 +237,12 @@ test("someone else's unit or container is left alone, and a failed adoption give
   expect([await on("host1", `cat ${unit.path}`), await unit.state(), await id()]).toEqual([
     theirs,
     "active enabled",
-    "",
+    original,
   ]);
   await app.up({ adopt: true, host: hostSpec("admin@host1", { sudo: true }) });
   expect([await id(), await on("host1", `cat ${directory}/adopted-*`)]).toEqual([expect.stringMatching(/\w/), theirs]);
+
+  expect(await on("host1", `docker rm $(docker ps -aq --filter name=${name}-before-)`)).toBe(original);
 
   const rival = deployment("SystemdContainer", "host1", IDLE);
   expect(await rival.upFails({ name })).toContain(`name: ${name} on host1 belongs to`);
@@ -296,6 +308,9 @@ test("dependencies hold from either side, an upgrade leaves dependants running, 
   ]);
 
   const before = await web.id();
+  expect(await db.app.upFails({ ...slow("v1"), ready: { port: 81 }, timeoutSeconds: 6 })).toContain(
+    "timed out after 6 s",
+  );
   await db.app.up(slow("v2"));
   await db.app.upFails({ command: ["false"] });
   await cache.app.destroy();
@@ -319,4 +334,17 @@ test("dependencies hold from either side, an upgrade leaves dependants running, 
     undefined,
     "",
   ]);
+});
+
+test("a dependant that dies with its database does not break off the database's upgrade", async () => {
+  const [db, web] = [container({ ready: { port: 80 } }), container()];
+  const slowStop = (version) => ({
+    command: ["sh", "-c", `trap 'kill $!; sleep 4; exit' TERM; (${SERVE}) & wait`],
+    env: { VERSION: version },
+  });
+  await db.app.up(slowStop("v1"));
+  const asks = `while wget -qO /next http://${db.name}/; do mv /next /answer; sleep 0.2; done; exit 1`;
+  await web.app.up({ command: ["sh", "-c", asks], needs: [db.name] });
+  await db.app.up(slowStop("v2"));
+  await until("the new answer", async () => (await web.exec("cat /answer").catch(() => "")) === "v2");
 });

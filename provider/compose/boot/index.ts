@@ -28,6 +28,10 @@ export async function checkBoot(site: Site, model: Model, adopt: boolean, step: 
     await site.host.run(`use boot: "${each.type}"`, MECHANISMS[each.type].requirements(each), step);
   }
   if (!launcher || installed.some((old) => isSameSlot(old, launcher))) return undefined;
+  // systemd makes a unit of the init script that is about to go.
+  if (installed.some(({ type, name }) => type === "lsb" && `${posix.basename(name)}.service` === launcher.name)) {
+    return undefined;
+  }
   return MECHANISMS[launcher.type].claim(launcher, placeOf(site), adopt, step);
 }
 
@@ -70,6 +74,7 @@ export async function removeBoot(
 
 interface Healthy {
   readonly model: Model;
+  readonly images: Record<string, string>;
   /** The services that have run to their end. */
   readonly completed: readonly string[];
   readonly isRollback: boolean;
@@ -79,7 +84,7 @@ interface Healthy {
 /** For containers that have just passed their health check. */
 export async function applyBoot(
   site: Site,
-  { model, completed, isRollback, original }: Healthy,
+  { model, images, completed, isRollback, original }: Healthy,
   step: Step,
 ): Promise<void> {
   const { host, layout } = site;
@@ -87,7 +92,7 @@ export async function applyBoot(
   await removeBoot(site, wanted, isRollback, step);
   if (!wanted) return;
   const [installed] = site.record.launchers ?? [];
-  const script = bootScript(model, completed, layout.directory);
+  const script = bootScript(model, images, completed, layout.directory);
   await site.save(
     { launchers: [{ ...wanted, original: installed?.original ?? original }], bootDigest: digestOf(script) },
     step,

@@ -58,7 +58,7 @@ function serviceOf(script: string): Sections {
       ExecStopPost: run("stopped"),
       SyslogLevelPrefix: false,
       Restart: "on-failure",
-      RestartSec: 10,
+      RestartSec: "500ms",
       RestartMode: "direct",
     },
   };

@@ -4,7 +4,7 @@ import { poll, withStatus, type Step } from "../../common/step";
 import { putFile } from "../../host/files";
 import type { Host } from "../../host/host";
 import { sequence, sh, type Script } from "../../host/script";
-import { install, restoreOriginal, start, stopAlone, uninstall, verify } from "../../systemd/install";
+import { install, reload, restoreOriginal, start, stopAlone, uninstall, verify } from "../../systemd/install";
 import {
   assertSystemd,
   claimUnit,
@@ -68,7 +68,7 @@ const systemd: Mechanism = {
     await withStatus(step.report, (show) =>
       poll(step, async () => {
         const status = await readUnit(place.host, name, [], step);
-        if (isDown(status) || status.properties.SubState?.includes("auto-restart")) {
+        if (isDown(status) || status.properties.NRestarts !== "0") {
           throw new Error(`${name} did not start`);
         }
         show(`${name}: starting`);
@@ -138,6 +138,7 @@ const lsb: Mechanism = {
       ...(original?.text === undefined
         ? [register(name, false), sh`rm -f ${name}`]
         : [putFile(name, original.text, "755"), register(name, original.isEnabled)]),
+      sh`[ ! -d /run/systemd/system ] || ${reload}`,
     ]),
 };
 

@@ -6,7 +6,7 @@ import { compose } from "../cli";
 import { PROJECT_LABEL } from "../containers";
 import { isAwaited, replicasOf, wavesOf, type Model } from "../model";
 
-const UP = ["--progress=quiet", "--file=compose.yaml", "up", "--detach", "--no-deps", "--no-build"];
+const UP = ["--progress=quiet", "--project-directory=.", "--file=-", "up", "--detach", "--no-deps", "--no-build"];
 
 function descendantsOf(model: Model, name: string): string[] {
   const found = new Set([name]);
@@ -63,7 +63,12 @@ function start(model: Model, completed: readonly string[]): Script {
 }
 
 /** `completed` are the jobs that have run. They are not run again. */
-export function bootScript(model: Model, completed: readonly string[], directory: string): string {
+export function bootScript(
+  model: Model,
+  images: Record<string, string>,
+  completed: readonly string[],
+  directory: string,
+): string {
   const project = `label=${PROJECT_LABEL}=${model.projectName}`;
   const script = sh`# Written by Berth. Usage: sh boot.sh start | stop | reload | status | follow
 cd ${directory} || exit
@@ -78,13 +83,18 @@ state_of() {
   echo "$state"
 }
 up() (
-  service=$1 how=$2
+  service=$1 tag= id=
+  case $service in
+    ${Object.entries(model.services).map(([name, { image }]) => sh`${name}) tag=${image} id=${images[name] ?? image} ;;\n`)}
+  esac
+  # A tag that has moved since the release leads to an image that no check has seen.
+  [ "$(docker image inspect --format '{{.Id}}' -- "$tag" 2>/dev/null)" != "$id" ] || id=$tag
   . ./secrets.sh
-  ${compose([...UP, sh`$how`, "--", sh`"$service"`])}
+  sed "s|\\"image\\": \\"$tag\\"|\\"image\\": \\"$id\\"|" compose.yaml | { ${compose([...UP, "--", sh`"$service"`])}; }
 )
 launch() {
   ids=$(ids_of "$1")
-  if [ "$command" = reload ] || [ -z "$ids" ]; then up "$1" ""; else docker start $ids >/dev/null; fi && : >"$marks/$1.started"
+  if [ "$command" = reload ] || [ -z "$ids" ]; then up "$1"; else docker start $ids >/dev/null; fi && : >"$marks/$1.started"
 }
 await_mark() { until [ -e "$marks/$1.$2" ]; do [ ! -e "$marks/$1.failed" ] || return 1; sleep 0.2; done; }
 await_ready() {
@@ -122,9 +132,11 @@ follow() {
     while read -r id; do show_log "$id" & done
   return 1
 }
+# The pause before the next try is here, and not in RestartSec, where a stop would leave the containers running.
+pause_and_fail() { [ "$command" != start ] || [ -z "\${MAINPID:-}" ] || sleep 10; exit 1; }
 command=$1
 case $command in
-  start | reload) trap 'rm -rf "$marks"; exit 0' TERM; start ;;
+  start | reload) trap 'rm -rf "$marks"; exit 0' TERM; start || pause_and_fail ;;
   stop) stop ;;
   stopped) [ "$SERVICE_RESULT" != success ] || stop ;;
   follow) follow ;;
