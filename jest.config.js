@@ -15,7 +15,7 @@ const project = (name) => ({
 module.exports = {
   projects: [project("unit"), project("simulated"), project("e2e")],
   // End-to-end tests wait on Docker about as long as they compute.
-  maxWorkers: 5,
+  maxWorkers: 4,
   testSequencer: "<rootDir>/test/support/sequencer.js",
   testTimeout: 600_000,
 };

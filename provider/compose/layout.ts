@@ -25,7 +25,8 @@ export class Layout {
       | "store"
       | "displaced"
       | "boot.sh"
-      | "boot.log",
+      | "boot.log"
+      | "boot.starts",
   ): string {
     return `${this.directory}/${name}`;
   }

@@ -5,7 +5,7 @@ import { lines } from "../common/text";
 import { putFile } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
 import { install, removeFiles, restoreOriginal, start, stop, stopAlone, uninstall } from "../systemd/install";
-import { installationDrift, isActive, isDown, listIn, readUnit, type UnitStatus } from "../systemd/status";
+import { installationDrift, isActive, listIn, readUnit, type UnitStatus } from "../systemd/status";
 import { unitsOf } from "../systemd/schema";
 import type { UnitPlan } from "../systemd/unit-file";
 import { envOf } from "./command";

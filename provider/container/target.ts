@@ -72,8 +72,7 @@ export class UnitTarget implements Target {
       );
     }
     assertOwner(site.record, wanted.claimant, wanted.adopt, `name: ${name} on ${site.host.name}`);
-    const standing = standingOf(site.record);
-    return Promise.resolve({ ...standing, deployed: standing.deployed || this.original !== undefined });
+    return Promise.resolve(standingOf(site.record));
   }
 
   private async claim(revision: Revision, step: Step): Promise<void> {

@@ -1,7 +1,7 @@
 import { execFile, spawn } from "node:child_process";
 import { homedir } from "node:os";
 import { resolve } from "node:path";
-import { Duplex, Writable } from "node:stream";
+import { Duplex } from "node:stream";
 import { promisify } from "node:util";
 import { Limiter } from "../common/limiter";
 import { lines } from "../common/text";
@@ -77,12 +77,7 @@ export class SshHost extends Host {
         // The verbose log is the only sign that the far end has accepted the connection.
         if (!/master session id/.test((log += chunk.toString()))) return;
         child.stderr.off("data", watch).resume();
-        // ssh may exit before its last output is read. Its input closes then, which must not end the stream with it.
-        const writable = new Writable({
-          write: (chunk: Buffer, _, done) => void child.stdin.write(chunk, () => done()),
-        });
-        child.stdin.on("error", () => undefined);
-        resolve(Duplex.from({ readable: child.stdout, writable }).on("close", () => child.kill()));
+        resolve(Duplex.from({ readable: child.stdout, writable: child.stdin }).on("close", () => child.kill()));
       });
       child.on("error", reject).on("close", () => {
         const said = lines(log).findLast((line) => !/^(debug\d|OpenSSH)/.test(line)) ?? "";

@@ -7,16 +7,8 @@ import type { Member } from "../release/member";
 import { ancestorsOf, inTurn } from "../release/order";
 import { observeResult, withTrueState, type Participant } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
-import {
-  checkForget,
-  kindOf,
-  pairParts,
-  storedEntries,
-  type Entry,
-  type Inputs,
-  type Part,
-  type State,
-} from "./release-members";
+import { kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
+import { checkForget, pairParts, storedEntries } from "./release-pairing";
 import { stateOf } from "./release-state";
 import type { Applied, Operation } from "./resource";
 

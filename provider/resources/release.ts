@@ -5,7 +5,8 @@ import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
 import { assertIgnorable } from "./ignorable";
 import { applyRelease, removeParts } from "./release-apply";
 import { checkRelease } from "./release-check";
-import { checkForget, pairParts, type Entry, type Inputs, type Part, type State } from "./release-members";
+import type { Entry, Inputs, Part, State } from "./release-members";
+import { checkForget, pairParts } from "./release-pairing";
 import { changesOf, SETTING_KEYS, stateOf } from "./release-state";
 import { assertReadable, type Operation, type Resource } from "./resource";
 

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
-import { freePort, get, hostSpec, on } from "../support/hosts";
+import { freePort, get, HOST1, hostSpec, on } from "../support/hosts";
 import { healthcheck, idle, js, Project, secret, UP, web } from "../support/project";
 import { startRancher } from "../support/servers";
 import { until } from "../support/waiting";
@@ -37,8 +37,8 @@ async function withRancher() {
 test("two Rancher services and a Compose stack finish when the check passes, and all stay old when it fails", async () => {
   const { project, port, rancher, deploy, running, all } = await withRancher();
   const verify = [
-    { tcp: `127.0.0.1:${port}`, on: "host" },
-    { http: `http://127.0.0.1:${port}/`, on: "host", body: "v2", retry: false },
+    { http: `http://127.0.0.1:${port}/`, on: "host" },
+    { http: `http://${HOST1}:${port}/`, body: "v2", retry: false },
   ];
   expect(await deploy(2, { verify }).up()).toMatch(new RegExp(`front: \\[[^]*port +: ${port}`));
   expect([await running(), rancher.service("shop/api").state]).toEqual([all(2), "active"]);

@@ -73,7 +73,8 @@ test("a stop ends inactive, be it with 143, 137 or half-way through the start, a
   const { app, name, unit } = container();
   const afterStop = () =>
     on("host1", `systemctl stop ${unit.name}; systemctl show --value -p ActiveState,Result ${unit.name} | sort`);
-  await app.up({});
+  await app.up({ restart: "on-failure:0" });
+  await unit.control("restart");
   expect(await afterStop()).toBe("inactive\nsuccess");
   await app.up({ init: false, stopTimeout: 1, restart: "no" });
   expect(await afterStop()).toBe("inactive\nsuccess");
@@ -82,6 +83,7 @@ test("a stop ends inactive, be it with 143, 137 or half-way through the start, a
   await until("the container", async () => /start-post|running/.test(await unit.show("SubState")));
   expect(await afterStop()).toBe("inactive\nsuccess");
   await unit.control("start");
+  expect(await unit.show("TimeoutStartUSec")).toBe("5min");
   await on("host1", `docker kill ${name}`);
   await unit.becomes("failed");
   expect(await unit.show("ExecMainStatus")).toBe("137");

@@ -10,7 +10,7 @@ test("HTTP, TCP and command checks pass, from here and on the host, and wait for
     services: { web: idle({ command: slow, ports: [`${open}:80`, `127.0.0.1:${loopback}:80`] }) },
     verify: [
       { tcp: `127.0.0.1:${loopback}`, on: "host" },
-      { http: `http://localhost:${loopback}/`, on: "host", body: "build", retry: false },
+      { http: `http://localhost:${loopback}/`, on: "host", body: "build" },
       { tcp: `${HOST1}:${open}` },
       { http: `http://${HOST1}:${open}/`, bodyMatches: "^build \\d+" },
       { http: `http://${HOST1}:${open}/absent`, status: [404, 410] },

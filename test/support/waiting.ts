@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
 export async function until(what: string, condition: () => unknown) {
-  for (let attempt = 0; attempt < 1200; attempt++) {
+  for (const deadline = Date.now() + 120_000; Date.now() < deadline;) {
     if (await condition()) return;
-    await sleep(100);
+    await sleep(200);
   }
   throw new Error(`Gave up waiting for ${what}.`);
 }

@@ -64,7 +64,7 @@ export async function removeBoot(
   if (!kept) {
     await site.host.run(
       "remove the boot script",
-      sh`rm -f ${[site.layout.path("boot.sh"), site.layout.path("boot.log")]}`,
+      sh`rm -f ${[site.layout.path("boot.sh"), site.layout.path("boot.log"), site.layout.path("boot.starts")]}`,
       step,
     );
   }
@@ -103,7 +103,7 @@ export async function applyBoot(
       : putFile(`${layout.directory}/adopted-${posix.basename(wanted.name)}`, original.text, "600");
   await host.run(
     "write the boot script",
-    sh`${copy}; ${putFile(layout.path("boot.sh"), script, "600")}; rm -f ${`${layout.directory}/keep-running`}`,
+    sh`${copy}; ${putFile(layout.path("boot.sh"), script, "600")}; rm -f ${`${layout.directory}/keep-running`}; sh ${layout.path("boot.sh")} note`,
     step,
   );
   const mechanism = MECHANISMS[wanted.type];

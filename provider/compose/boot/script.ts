@@ -46,17 +46,18 @@ function start(model: Model, completed: readonly string[]): Script {
     .filter((name) => !completed.includes(name))
     .map(
       (name) =>
-        sh`[ "$(state_of ${name} ${readyWords(model.ready?.[name])})" = ready ] || halt ${descendantsOf(model, name)}`,
+        sh`is_noted ${name} && [ "$(state_of ${name} ${readyWords(model.ready?.[name])})" = ready ] || halt ${descendantsOf(model, name)}`,
     );
   return sh`
     seconds=${model.boot?.startTimeoutSeconds ?? START_SECONDS}
     deadline=$(($(date +%s) + seconds))
     until docker info >/dev/null 2>&1; do in_time || { echo "Docker does not answer." >&2; return 1; }; sleep 1; done
     marks=$(mktemp -d) || return
-    # After a power cut Docker itself starts what has a restart policy, in no order.
+    # After a power cut Docker itself starts what has a restart policy, in no order. Those starts are not noted.
     ${sequence(holdBack)}
     ${sequence(names.map((name) => bringUp(model, name, completed.includes(name))))}
     wait
+    note
     failed=$(cd "$marks" && ls | sed -n 's/[.]failed$//p')
     rm -rf "$marks"
     [ -z "$failed" ] || { echo Not ready: $failed >&2; return 1; }`;
@@ -77,6 +78,9 @@ ${defineProbe}
 ids_of() { docker ps --all --quiet --filter ${project} --filter "label=com.docker.compose.service=$1" --filter label=com.docker.compose.oneoff=False; }
 in_time() { [ "$(date +%s)" -lt "$deadline" ]; }
 halt() { ids=$(for service do ids_of "$service"; done); [ -z "$ids" ] || docker stop $ids >/dev/null; }
+start_times() { [ $# -eq 0 ] || docker container inspect --format '{{.State.StartedAt}}' "$@"; }
+note() { start_times $(docker ps --quiet --filter ${project}) >boot.starts; }
+is_noted() { for time in $(start_times $(ids_of "$1")); do grep -Fqsx "$time" boot.starts || return; done; }
 state_of() {
   state=missing
   for id in $(ids_of "$1"); do state=$(probe "$id" "$2" "$3"); [ "$state" = ready ] || break; done
@@ -121,9 +125,11 @@ stop() {
   )}
 }
 show_log() {
-  set -- $(docker container inspect --format '{{.Id}} {{.Name}} {{.State.StartedAt}}' "$1" 2>/dev/null)
+  set -- $(docker container inspect --format '{{.Id}} {{.Name}} {{.State.FinishedAt}}' "$1" 2>/dev/null)
   [ $# -eq 3 ] || return 0
-  docker logs --follow --tail 1000 --since "$3" "$1" 2>&1 | while IFS= read -r line; do printf '%s | %s\\n' "\${2#/}" "$line"; done
+  # From its last end, as its first lines may be older than the start that Docker records.
+  case $3 in 0001-*) since=0 ;; *) since=$3 ;; esac
+  docker logs --follow --tail 1000 --since "$since" "$1" 2>&1 | while IFS= read -r line; do printf '%s | %s\\n' "\${2#/}" "$line"; done
 }
 follow() {
   since=$(date +%s.%N)
@@ -138,6 +144,7 @@ command=$1
 case $command in
   start | reload) trap 'rm -rf "$marks"; exit 0' TERM; start || pause_and_fail ;;
   stop) stop ;;
+  note) note ;;
   stopped) [ "$SERVICE_RESULT" != success ] || stop ;;
   follow) follow ;;
   status) docker ps --filter ${project} --format '{{.Names}}: {{.Status}}' | grep . || { echo stopped; exit 3; } ;;
