@@ -81,5 +81,5 @@ test("relative paths stay in the stack's folder, unless the project was adopted"
     "/home/a",
     "/a",
   ]);
-  expect(new Layout("/s", "/home", "/srv/shop").hostPath("../a")).toBe("/srv/a");
+  expect(new Layout("/s", "/home", { adoptedDirectory: "/srv/shop" }).hostPath("../a")).toBe("/srv/a");
 });
