@@ -12,6 +12,15 @@ export function asProperties(value: unknown): Properties {
   return isProperties(value) ? value : {};
 }
 
+/** Gives nothing for a text that is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Reads the fields that may be one value or a list of them. */
 export function asList(value: unknown): unknown[] {
   if (value === undefined || value === null) return [];

@@ -29,11 +29,15 @@ export async function allOrNone<Item, Result>(
   return all(items, attempt);
 }
 
+export function withName(name: string, error: unknown): unknown {
+  return name === "" ? error : new Error(`${name}: ${messageOf(error)}`, { cause: error });
+}
+
 /** Puts `name` before the message of a failure. */
 export async function named<Result>(name: string, work: () => Promise<Result>): Promise<Result> {
   try {
     return await work();
   } catch (error) {
-    throw name === "" ? error : new Error(`${name}: ${messageOf(error)}`, { cause: error });
+    throw withName(name, error);
   }
 }

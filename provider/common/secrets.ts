@@ -1,3 +1,4 @@
+import { leaves } from "./json";
 import { escapeRegExp } from "./text";
 
 /** A shorter secret counts only as a whole word, or it would mask nearly everything. */
@@ -76,6 +77,16 @@ export class Secrets {
     return (
       this.parent?.foundIn(texts) ?? [...this.values].filter((secret) => texts.some((text) => text.includes(secret)))
     );
+  }
+
+  /** Takes on the run's secrets that occur in `value`, so that they stay encrypted in this operation's state. */
+  addFoundIn(value: unknown): void {
+    for (const secret of this.foundIn(leaves(value).map(String))) this.add(secret);
+  }
+
+  /** Whether the text holds any of the run's secrets, in any spelling. */
+  wouldRedact(text: string): boolean {
+    return this.redact(text) !== text;
   }
 
   redact(message: string): string {

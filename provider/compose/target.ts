@@ -1,9 +1,8 @@
 import { filterValues, leaves, same } from "../common/json";
-import { currentOf, revisionsOf, standingOf, transitions, upgradingOf, type Claimant } from "../common/record";
-import type { Secrets } from "../common/secrets";
+import { currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
-import type { Supplier } from "../image";
+import type { WantedOnHost } from "../docker/wanted";
 import type { Original } from "../systemd/status";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
 import { applyBoot, checkBoot, diagnoseBoot, pauseBoot, removeBoot } from "./boot";
@@ -21,14 +20,8 @@ import type { Site } from "./site";
 import { forget, pruneStored, tidy } from "./teardown";
 import { assertAdoptedInPlace, claimFolders, validateOnHost } from "./validation";
 
-export interface Wanted {
-  readonly model: Model;
+export interface Wanted extends WantedOnHost<Model> {
   readonly files: LocalFiles;
-  readonly suppliers: ReadonlyMap<string, Supplier>;
-  readonly secrets: Secrets;
-  readonly claimant: Claimant;
-  readonly adopt: boolean;
-  readonly watchSeconds: number;
 }
 
 /** A Compose project, as the release state machine drives it. */

@@ -1,7 +1,7 @@
 // The words of `docker run`, and the environment that goes with them.
 import { DIRECTORY_LABEL } from "../docker/inspected";
 import { wordsOf } from "./forms";
-import { mountOf, mountWord, sourceOf, type Mount } from "./mounts";
+import { isInDataFolder, mountOf, mountWord, sourceOf, type Mount } from "./mounts";
 import { optionWords } from "./options";
 import type { ContainerModel } from "./schema";
 
@@ -13,15 +13,27 @@ export function dataDirectoryOf(model: ContainerModel, directory: string): strin
   return model.dataDirectory ?? `${directory}/data`;
 }
 
+function declaredMounts({ binds = [], volumes = [] }: ContainerModel): Mount[] {
+  return [...binds, ...volumes].map(mountOf);
+}
+
+/** The `./path` sources, as the program writes them. */
+export function dataSourcesOf(model: ContainerModel): string[] {
+  return declaredMounts(model)
+    .map(({ source }) => source)
+    .filter(isInDataFolder);
+}
+
 /** The mounts of data, with their sources as Docker gets them. */
 export function mountsOf(model: ContainerModel, directory: string): (Mount & { source: string })[] {
-  return [...(model.binds ?? []), ...(model.volumes ?? [])]
-    .map(mountOf)
-    .map((mount) => ({ ...mount, source: sourceOf(mount, model.name, dataDirectoryOf(model, directory)) }));
+  return declaredMounts(model).map((mount) => ({
+    ...mount,
+    source: sourceOf(mount, model.name, dataDirectoryOf(model, directory)),
+  }));
 }
 
 /** Docker takes a line of an env file as it is, quotes included, so the file cannot hold every value. */
-export function fitsEnvFile(value: string): boolean {
+function fitsEnvFile(value: string): boolean {
   return !/\n|\r$/.test(value) && Buffer.byteLength(value) <= LONGEST_LINE_BYTES;
 }
 

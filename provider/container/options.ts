@@ -159,7 +159,7 @@ const DROPPED = "is no longer supported by Docker. Remove it.";
 const WINDOWS = "is for Windows containers only. Remove it.";
 
 /** By flag, or by the name that the option would have. */
-export const REFUSED_OPTIONS: Record<string, string> = {
+const REFUSED_OPTIONS: Record<string, string> = {
   "kernel-memory": DROPPED,
   "kernel-memory-tcp": DROPPED,
   "disk-quota": DROPPED,

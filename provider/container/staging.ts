@@ -12,9 +12,9 @@ import { assertNotLeftBehind, assertWritable, SAME_FOLDER } from "../host/files"
 import { sequence, sh, type Script } from "../host/script";
 import { scanTree } from "../host/tree";
 import { buildImage, imageId, imageIds, pullImage, type Supplier } from "../image";
-import { argumentsOf, dataDirectoryOf, mountsOf, settingWords } from "./command";
+import { argumentsOf, dataDirectoryOf, dataSourcesOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
-import { isInDataFolder, mountOf } from "./mounts";
+import { mountOf } from "./mounts";
 import { storeOf, type Revision, type Site } from "./record";
 import type { LocalSources } from "./resolve";
 import type { ContainerModel } from "./schema";
@@ -140,9 +140,7 @@ function prepareData({ directory, record }: Site, model: ContainerModel): Script
   const before = currentOf(record)?.model as ContainerModel | undefined;
   const [from, to] = [dataDirectoryOf(before ?? model, directory), dataDirectoryOf(model, directory)];
   if (posix.resolve(to) === directory) throw new Error(SAME_FOLDER);
-  const sources = [...(model.binds ?? []), ...(model.volumes ?? [])]
-    .map((each) => mountOf(each).source)
-    .filter(isInDataFolder);
+  const sources = dataSourcesOf(model);
   const moved = `dataDirectory: the data is in ${from}, and Berth does not move it. Move it to ${to}, or make its folders there.`;
   const volumes = mountsOf(model, directory)
     .map(({ source }) => source)

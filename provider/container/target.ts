@@ -1,19 +1,11 @@
 import { leaves, same } from "../common/json";
-import {
-  assertOwner,
-  currentOf,
-  revisionsOf,
-  standingOf,
-  transitions,
-  upgradingOf,
-  type Claimant,
-} from "../common/record";
+import { assertOwner, currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
+import type { WantedOnHost } from "../docker/wanted";
 import { assertUnused, assertWritable, putFile } from "../host/files";
 import { sequence, sh } from "../host/script";
-import type { Supplier } from "../image";
 import { verify } from "../systemd/install";
 import { claimUnit, journalOf, readUnit, type Original } from "../systemd/status";
 import { headerFor } from "../systemd/unit-file";
@@ -27,14 +19,8 @@ import { assertNameIsFree, rehearse, seedMounts, stageImage, storeConfigs } from
 import { forget, prune } from "./teardown";
 import { isStarted, unitNameOf } from "./unit";
 
-export interface Wanted {
-  readonly model: Model;
+export interface Wanted extends WantedOnHost<Model> {
   readonly sources: LocalSources;
-  readonly suppliers: ReadonlyMap<string, Supplier>;
-  readonly secrets: Secrets;
-  readonly claimant: Claimant;
-  readonly adopt: boolean;
-  readonly watchSeconds: number;
 }
 
 /** The secrets in a model, and the words that one has been split into in a command line. */
@@ -45,7 +31,7 @@ export function secretsOf(model: Model, secrets: Secrets): string[] {
   );
   const texts = leaves(model)
     .map(String)
-    .filter((text) => secrets.redact(text) !== text);
+    .filter((text) => secrets.wouldRedact(text));
   return [...secrets.foundIn(texts), ...split];
 }
 

@@ -6,10 +6,10 @@ import { DIRECTORY_LABEL } from "../docker/inspected";
 import { releaseImages } from "../docker/keep";
 import { removeOthers } from "../host/files";
 import { sequence, sh } from "../host/script";
-import { dataDirectoryOf } from "./command";
+import { dataDirectoryOf, dataSourcesOf } from "./command";
 import { unmappedVolumes } from "./control";
 import { removeUnits } from "./converge";
-import { isInDataFolder, mountOf, volumeFor } from "./mounts";
+import { volumeFor } from "./mounts";
 import { fingerprintOf, storeOf, type Revision, type Site } from "./record";
 import { isGroup, type Model } from "./schema";
 import { keeperOf } from "./staging";
@@ -54,9 +54,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
 async function removeDataOf({ host, directory }: Site, { model, image }: Revision, step: Step): Promise<void> {
   if (isGroup(model)) return;
   const data = dataDirectoryOf(model, directory);
-  const relative = [...(model.binds ?? []), ...(model.volumes ?? [])]
-    .map((each) => mountOf(each).source)
-    .filter(isInDataFolder);
+  const relative = dataSourcesOf(model);
   const volumes = unmappedVolumes(model, image, directory).map((path) => volumeFor(model.name, path));
   const script = sh`
     for volume in ${volumes} $(docker volume ls --quiet --filter ${`label=${DIRECTORY_LABEL}=${directory}`}); do docker volume rm -- "$volume" >/dev/null 2>&1 || :; done

@@ -1,5 +1,6 @@
 // A JSON API. Reads are repeated here; a write is sent once, since only its caller can tell whether it took effect.
 import { messageOf } from "../common/errors";
+import { parseJson } from "../common/json";
 import { pause, poll, type Step } from "../common/step";
 import { exchange, proxyFor, type Answer, type Route } from "./transport";
 
@@ -32,14 +33,6 @@ export class ApiError extends Error {
     readonly retryAfterSeconds = 0,
   ) {
     super(message);
-  }
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }
 

@@ -12,7 +12,6 @@ import { destroy } from "../compose/teardown";
 import { checkComposeStack } from "./compose-stack-check";
 import { composeStackShape } from "./compose-stack-state";
 import { onHost } from "./hosted";
-import { modelOf } from "./hosted-state";
 
 export const composeStack = onHost<Model, Site>({
   ...composeStackShape,
@@ -21,18 +20,10 @@ export const composeStack = onHost<Model, Site>({
   open: (inputs, { run, urn }, step) =>
     Site.open(run.hosts.get(inputs.host), String(inputs.projectName), inputs.directory, urn, step),
 
-  targetFor(site, inputs, claimant, { run, secrets }, { isLeaving }) {
+  targetFor(site, wanted, { run, urn }, { isLeaving }) {
     // With no check to tell, an adopted folder is taken for the user's checkout, which is never rewritten.
     const unread = { directory: site.ledger.adoptedDirectory ?? "", mounts: {}, builds: {} };
-    return new ComposeTarget(site, {
-      model: modelOf(composeStackShape, inputs),
-      files: isLeaving ? unread : run.composeFiles.of(claimant.urn),
-      suppliers: run.imageSuppliers,
-      secrets,
-      claimant,
-      adopt: inputs.adopt,
-      watchSeconds: inputs.watchSeconds,
-    });
+    return new ComposeTarget(site, { ...wanted, files: isLeaving ? unread : run.composeFiles.of(urn) });
   },
 
   observe,

@@ -1,10 +1,11 @@
 // ComposeStack, SystemdContainer and SystemdTarget: a model on a host, with a record there.
 import { mapValues, pick, same, type Properties } from "../common/json";
-import { isOwnedBy, revisionsOf, type Claimant, type HostRecord, type Numbered } from "../common/record";
+import { isOwnedBy, revisionsOf, type HostRecord, type Numbered } from "../common/record";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import { NO_TARGET, type Target } from "../common/target";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import type { Observation } from "../docker/observation";
+import type { WantedOnHost } from "../docker/wanted";
 import type { Host } from "../host/host";
 import { machineOf } from "../host/schema";
 import { DIAGNOSIS } from "../release/member";
@@ -33,7 +34,7 @@ interface RecordedSite {
 
 export interface HostedKind<Model, Site extends RecordedSite> extends Shape<Model>, Pick<Deployable, "check"> {
   open(inputs: Inputs, operation: Operation, step: Step): Promise<Site>;
-  targetFor(site: Site, inputs: Inputs, claimant: Claimant, operation: Operation, role: Role): Target;
+  targetFor(site: Site, wanted: WantedOnHost<Model>, operation: Operation, role: Role): Target;
   observe(site: Site, step: Step): Promise<Observation<Model>>;
   /** For a refresh. Gives nothing when neither a record nor anything that runs is left. */
   reobserve(site: Site, step: Step): Promise<Observation<Model> | undefined>;
@@ -139,8 +140,16 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
         const unchanged = (): Promise<Properties> => Promise.resolve(state);
         return { target: NO_TARGET, observe: unchanged, aftermath: unchanged };
       }
+      const wanted = {
+        model: modelOf(kind, inputs),
+        suppliers: run.imageSuppliers,
+        secrets: operation.secrets,
+        claimant: { urn, id },
+        adopt: inputs.adopt,
+        watchSeconds: inputs.watchSeconds,
+      };
       return {
-        target: kind.targetFor(site, inputs, { urn, id }, operation, role),
+        target: kind.targetFor(site, wanted, operation, role),
         host: site.host,
         observe: async (step) => stateOf(kind, inputs, await kind.observe(site, step)),
         aftermath: (isSettled) => aftermathOf(inputs, state as State | undefined, operation, isSettled),

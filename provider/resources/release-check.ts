@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { gatherFaults, InputError } from "../common/errors";
 import { asProperties, omit, pick, same, type Properties } from "../common/json";
-import { all, named } from "../common/parallel";
+import { withName } from "../common/parallel";
 import { suggest } from "../common/suggest";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { seconds, strictObject, validate } from "../common/validate";
@@ -138,7 +138,7 @@ async function checkMember(name: string, args: Inputs, previous: Properties, ope
     return { ...pick(entry, ENTRY_KEYS), [kind]: omit(inputs, RELEASE_KEYS) };
   } catch (error) {
     if (error instanceof InputError) throw withPrefix(error, ["members", name, kind]);
-    return named(name, () => Promise.reject(error as Error));
+    throw withName(name, error);
   }
 }
 
@@ -155,7 +155,7 @@ export async function checkRelease(
   );
   await Promise.allSettled(checks);
   await gatherFaults([() => assertOrderly(args), () => assertOneHost(args), ...checks.map((check) => () => check)]);
-  const members = Object.fromEntries(await all(checks, (check) => check));
+  const members = Object.fromEntries(await Promise.all(checks));
   assertApart(members);
   return { ...args, members };
 }

@@ -1,6 +1,6 @@
 // A Release's members. Each is handled by the code of its own resource type, as if it stood alone.
 import { InputError } from "../common/errors";
-import { digestOf, leaves, omit, pick, type Path, type Properties } from "../common/json";
+import { digestOf, omit, pick, type Path, type Properties } from "../common/json";
 import type { Reporter } from "../common/step";
 import { RELEASE_KEYS, type Check, type ReleaseSettings } from "../release/schema";
 import { MEMBER_TYPES } from ".";
@@ -110,8 +110,7 @@ export class Part {
     const access = this.inputs.host === undefined ? undefined : { host: this.inputs.host };
     const entry = { ...pick(settings, ENTRY_KEYS), [this.kind]: omit(state, RELEASE_KEYS), access };
     // What the program no longer names may hold secrets that it no longer names either.
-    const { secrets } = this.operation;
-    if (!this.wanted) for (const secret of secrets.foundIn(leaves(entry).map(String))) secrets.add(secret);
+    if (!this.wanted) this.operation.secrets.addFoundIn(entry);
     return entry;
   }
 }

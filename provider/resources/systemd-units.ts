@@ -132,15 +132,10 @@ function unitsOn(
     open: ({ host, name, directory }, { run, urn }, step) =>
       Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step),
 
-    targetFor: (site, inputs, claimant, { run, secrets }, { isLeaving }) =>
+    targetFor: (site, wanted, { run, urn }, { isLeaving }) =>
       new UnitTarget(site, {
-        model: modelOf(shape, inputs),
-        sources: isLeaving || type === "target" ? { configs: {} } : run.containerSources.of(claimant.urn),
-        suppliers: run.imageSuppliers,
-        secrets,
-        claimant,
-        adopt: inputs.adopt,
-        watchSeconds: inputs.watchSeconds,
+        ...wanted,
+        sources: isLeaving || type === "target" ? { configs: {} } : run.containerSources.of(urn),
       }),
 
     observe,

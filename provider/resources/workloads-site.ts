@@ -1,5 +1,5 @@
 // Opens the services of a resource on their server, and reads them back into a state.
-import { leaves, omit, pick, type Properties } from "../common/json";
+import { omit, pick, type Properties } from "../common/json";
 import { all } from "../common/parallel";
 import type { Step } from "../common/step";
 import { Book } from "../workload/book";
@@ -60,7 +60,7 @@ export class Site {
       watchSeconds,
       isAwaited,
       isClaimed: (name) => run.claims.has(claimOf(this.live.group, name)),
-      isSecret: (text) => secrets.redact(text) !== text,
+      isSecret: (text) => secrets.wouldRedact(text),
     });
   }
 
@@ -87,7 +87,7 @@ export class Site {
     learnLiveSecrets(this.live, [managed, previous], secrets);
     const booked = bookedOf(this.book, this.listKey, liveSpecs(this.live, managed));
     // Old values may hold secrets that the program has since replaced.
-    for (const secret of secrets.foundIn(leaves(booked.previous).map(String))) secrets.add(secret);
+    secrets.addFoundIn(booked.previous);
     return { ...settingsOf(settings), ...this.where, ...booked } as State;
   }
 

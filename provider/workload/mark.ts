@@ -1,5 +1,5 @@
 // What the server remembers of Berth's last upgrade of a service. docs/storage.md describes the format.
-import { isProperties } from "../common/json";
+import { isProperties, parseJson } from "../common/json";
 
 /** The name of the Rancher label, and of the Kubernetes annotation. */
 export const MARK_KEY = "berth.release";
@@ -32,12 +32,7 @@ export interface Mark {
 
 /** A text that is no mark at all is passed over: without one, Berth claims nothing. */
 export function parseMark<Full extends Mark>(text: string | undefined, subject: string): Full | undefined {
-  let mark: unknown;
-  try {
-    mark = JSON.parse(text ?? "");
-  } catch {
-    return undefined;
-  }
+  const mark = parseJson(text ?? "");
   if (!isProperties(mark) || typeof mark.format !== "number") return undefined;
   if (mark.format === MARK_FORMAT) return mark as Full;
   throw new Error(

@@ -49,7 +49,7 @@ export function learnLiveSecrets(
   const walk = (value: unknown, path: Path, live: Spec): void => {
     if (typeof value === "object" && value !== null) {
       for (const [key, item] of Object.entries(value)) walk(item, [...path, key], live);
-    } else if (secrets.redact(String(value)) !== String(value)) {
+    } else if (secrets.wouldRedact(String(value))) {
       for (const leaf of leaves(valueAt(live, path))) secrets.add(String(leaf));
     }
   };
