@@ -1,6 +1,7 @@
 import { spawn, type SpawnOptions } from "node:child_process";
 import { once } from "node:events";
 import { request } from "node:http";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 
 export function required(variable: string) {
@@ -27,9 +28,17 @@ export function start(command: string, args: string[], options: SpawnOptions & {
   return Object.assign(run, { done: once(child, "close").then(([code]) => ((run.code = code ?? 128), run)) });
 }
 
+const SHARED_CONNECTION = [
+  "-oControlMaster=auto",
+  "-oControlPersist=30",
+  `-oControlPath=${tmpdir()}/berth-test-${process.pid}-%r@%h`,
+];
+
 /** Runs a script on a test host, as root unless the name says otherwise, and gives its output. */
 export async function on(host: string, script: string, input?: string | Buffer) {
-  const run = await start("ssh", ["-F", SSH_CONFIG, host, `set -e\n${script}`], { input }).done;
+  // A shared connection would hang once host3 has lost its power.
+  const shared = host.endsWith("host3") ? [] : SHARED_CONNECTION;
+  const run = await start("ssh", ["-F", SSH_CONFIG, ...shared, host, `set -e\n${script}`], { input }).done;
   if (run.code !== 0) throw new Error(`${script}\nfailed on ${host}:\n${run.output}`);
   return run.stdout.trim();
 }
