@@ -4,7 +4,10 @@ const typescript = require("typescript-eslint");
 
 const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
-const layers = ["plugin", "resources", "release", ...targets, "systemd", "docker", "image", "host", "http", "common"];
+const layers = [
+  ...["plugin", "resources", "release", ...targets, "systemd", "docker"],
+  ...["build-step", "image", "download", "extraction", "cache", "host", "http", "common"],
+];
 const layerRules = layers.map((layer, index) => ({
   files: [`provider/${layer}/**`],
   rules: {

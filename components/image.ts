@@ -1,18 +1,72 @@
-import { CustomResource, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
+import {
+  CustomResource,
+  interpolate,
+  output,
+  type CustomResourceOptions,
+  type Input,
+  type Output,
+} from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { imageSchema } from "../provider/image/schema";
+import type { Source } from "./cached-files";
+import { Dockerfile } from "./dockerfile";
 import type { Inputs } from "./inputs";
+import { deepMap, plain, PLAIN } from "./plain";
+import { resolveIn, type Properties } from "./properties";
 
-export type ImageArgs = Inputs<z.input<typeof imageSchema>>;
+type Settings = z.input<typeof imageSchema>;
 
-/** An image built from a Dockerfile, and tagged by its content. */
+/** Needs one of `context`, a typed `dockerfile`, `archive` and `nix`. */
+export interface ImageArgs extends Inputs<Omit<Settings, "context" | "dockerfile" | "contexts" | "archive">> {
+  /** The folder to build from. A typed Dockerfile needs none. */
+  context?: Source;
+  /** A path, or a typed Dockerfile. Default: `Dockerfile` in the context. */
+  dockerfile?: Input<string> | Dockerfile;
+  /** Files and images that a Dockerfile names in FROM and --from. */
+  contexts?: Input<Record<string, Source | Image>>;
+  /** An image that another tool has saved, in Docker's or the OCI format. */
+  archive?: Source;
+  /** Looks up `@key` in `repository` and in a typed Dockerfile's `from`. */
+  properties?: Properties;
+}
+
+/** Properties often name an image with its tag, which then becomes one of `tags`. */
+function resolveNames({ repository, tags, dockerfile }: ImageArgs, properties: Properties): Partial<ImageArgs> {
+  const parts = output(resolveIn(repository, properties)).apply((name) => name.split(/:(?=[^:/]*$)/));
+  return {
+    repository: parts.apply(([name = ""]) => name),
+    tags: parts.apply(([, ...own]) => output(tags).apply((given) => [...own, ...(given ?? [])])),
+    dockerfile: dockerfile instanceof Dockerfile ? dockerfile.resolve(properties) : dockerfile,
+  };
+}
+
+/** An image that is tagged by its content, and made only when that changes. */
 export class Image extends CustomResource {
   /** `repository:tag`. A preview knows it without building. */
   declare readonly ref: Output<string>;
   /** Docker's id of the image. */
   declare readonly imageId: Output<string>;
+  /** In bytes, as Docker counts them. */
+  declare readonly size: Output<number>;
+  /** With `push`: the registry's digest. */
+  declare readonly digest: Output<string | undefined>;
+  /** With `push`: `ref@digest`. */
+  declare readonly pinnedRef: Output<string | undefined>;
 
-  constructor(name: string, args: ImageArgs, options?: CustomResourceOptions) {
-    super("berth:index:Image", name, { ref: undefined, imageId: undefined, ...args }, options);
+  constructor(name: string, { properties, ...args }: ImageArgs, options?: CustomResourceOptions) {
+    const asUrl = (part: unknown): unknown =>
+      part instanceof Image ? interpolate`docker-image://${part.ref}` : undefined;
+
+    const inputs = plain({
+      ...args,
+      ...(properties && resolveNames(args, properties)),
+      contexts: deepMap(args.contexts, asUrl),
+    });
+    const outputs = { ref: undefined, imageId: undefined, size: undefined, digest: undefined, pinnedRef: undefined };
+    super("berth:index:Image", name, { ...outputs, ...inputs }, options);
+  }
+
+  [PLAIN](): Output<string> {
+    return this.ref;
   }
 }

@@ -7,9 +7,15 @@ import type { rancherService } from "../provider/rancher/schema";
 import type { Check } from "../provider/release/schema";
 import type { Inputs } from "./inputs";
 
+export { BuildStep, type BuildStepArgs } from "./build-step";
+export type { Pattern, Source } from "./cached-files";
 export { ComposeStack, type ComposeStackArgs } from "./compose-stack";
+export { Dockerfile, expand, from, type Expanded, type Mount } from "./dockerfile";
+export { Download, type DownloadArgs } from "./download";
+export { Extraction, type ExtractionArgs } from "./extraction";
 export { Image, type ImageArgs } from "./image";
 export { KubernetesUpgrade, type KubernetesUpgradeArgs } from "./kubernetes-upgrade";
+export { properties, type Properties, type PropertiesOptions } from "./properties";
 export { RancherUpgrade, type RancherUpgradeArgs } from "./rancher-upgrade";
 export { Release, type MemberArgs, type ReleaseArgs } from "./release";
 export { SystemdContainer, type SystemdContainerArgs } from "./systemd-container";

@@ -32,3 +32,16 @@ export function section(heading: string, body: string): string {
 export function escapeRegExp(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
 }
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${"kMGT"[power - 1]}B`;
+}
+
+/** Takes off the indent that a script has from standing in a program, and the blank lines around it. */
+export function dedent(script: string): string {
+  if (!script.startsWith("\n")) return script;
+  const body = script.replace(/^(?:[ \t]*\n)+|\n[ \t]*$/g, "");
+  const depth = lines(body).reduce((least, line) => Math.min(least, line.search(/[^ \t]/)), body.length);
+  return body.replace(new RegExp(`^[ \\t]{0,${depth}}`, "gm"), "");
+}

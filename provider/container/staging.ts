@@ -11,7 +11,7 @@ import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
 import { assertNotLeftBehind, assertWritable, SAME_FOLDER } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
 import { scanTree } from "../host/tree";
-import { buildImage, imageId, imageIds, pullImage, type Supplier } from "../image";
+import { buildImage, contextContents, imageId, imageIds, pullImage, type Supplier } from "../image";
 import { argumentsOf, dataDirectoryOf, dataSourcesOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
 import { mountOf } from "./mounts";
@@ -48,7 +48,7 @@ async function fetchImage(
   if (isPresent && (pull !== "always" || supply || build)) return;
   if (supply) return supply(host, step);
   if (build) {
-    await buildImage(host, image, build, { platform: model.platform }, () => false, step);
+    await buildImage(host, image, { files: contextContents("build", build), platform: model.platform }, step);
     return void (await host.run(`tag ${build.tag}`, sh`docker tag -- ${image} ${build.tag}`, step));
   }
   if (pull === "never") {

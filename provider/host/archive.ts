@@ -6,13 +6,13 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { pack, type Pack } from "tar-stream";
 import { sh, type Script } from "./script";
-import type { Entry, Tree } from "./tree";
+import { modeOf, type Entry, type Tree } from "./tree";
 
 /** Files by their path in the archive: a tree from disk, or content from memory. */
 export type ArchiveContents = Record<string, Tree | Buffer | string>;
 
 /** Passes a file's bytes on, and fails unless they are the ones that were planned. */
-async function* unchanged(path: string, entry: Entry): AsyncGenerator<Buffer> {
+export async function* unchanged(path: string, entry: Entry): AsyncGenerator<Buffer> {
   const hash = createHash("sha256");
   let size = 0;
   for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
@@ -32,7 +32,7 @@ async function addTree(archive: Pack, prefix: string, tree: Tree): Promise<void>
   for (const entry of tree.entries) {
     const name = posix.join(prefix, entry.path);
     const source = posix.join(tree.root, entry.path);
-    const mode = entry.kind === "file" ? 0o644 : 0o755;
+    const mode = modeOf(entry);
     if (entry.kind === "folder") archive.entry({ name, mode, type: "directory" });
     else if (entry.kind === "link") archive.entry({ name, mode, type: "symlink", linkname: readlinkSync(source) });
     else await pipeline(unchanged(source, entry), archive.entry({ name, mode, size: entry.size }));
@@ -41,22 +41,28 @@ async function addTree(archive: Pack, prefix: string, tree: Tree): Promise<void>
 
 /** A gzipped tar stream, for `unpackInto` to read. */
 export function archiveOf(contents: ArchiveContents): Readable {
-  const archive = pack();
-  const compressed = createGzip({ level: 1 });
-  connect(archive, compressed, () => undefined);
-  const fill = async (): Promise<void> => {
+  return packed(async (archive) => {
     for (const [name, content] of Object.entries(contents)) {
       if (typeof content === "string" || Buffer.isBuffer(content)) archive.entry({ name, mode: 0o600 }, content);
       else await addTree(archive, name, content);
     }
-    archive.finalize();
-  };
+  });
+}
+
+/** A gzipped tar stream of what `fill` adds. It fails if that does. */
+export function packed(fill: (archive: Pack) => Promise<void>): Readable {
+  const archive = pack();
+  const compressed = createGzip({ level: 1 });
+  connect(archive, compressed, () => undefined);
   // The reader attaches its own listener later; the stream must not throw for want of one before that.
   compressed.on("error", () => undefined);
-  fill().catch((error: Error) => compressed.destroy(error));
+  fill(archive).then(
+    () => archive.finalize(),
+    (error: Error) => compressed.destroy(error),
+  );
   return compressed;
 }
 
 export function unpackInto(folder: Script | string): Script {
-  return sh`(umask 022 && cd ${folder} && tar -xzmf -)`;
+  return sh`(umask 022 && cd ${folder} && tar -xzpmf -)`;
 }

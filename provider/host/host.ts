@@ -49,6 +49,9 @@ function remedyFor(stderr: string): string {
   if (/cannot connect to the docker daemon/i.test(stderr)) {
     return "\nStart Docker there, or name another machine in host.";
   }
+  if (/cache export.* not supported/i.test(stderr)) {
+    return '\nUse cacheTo: ["type=inline"] with push, or name a builder that can export a cache.';
+  }
   if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
   if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
   return "";

@@ -7,14 +7,16 @@ import { SshHost } from "./ssh";
 /** Gives all resources on one host the same connection. */
 export class HostPool {
   readonly local: Host;
+  private readonly localAsRoot: Host;
   private readonly remotes = new Map<string, SshHost>();
 
   constructor(private readonly projectDirectory: string) {
     this.local = new LocalHost(projectDirectory);
+    this.localAsRoot = new LocalHost(projectDirectory, true);
   }
 
   get(spec: HostSpec | undefined): Host {
-    if (spec?.ssh === undefined) return spec?.sudo ? new LocalHost(this.projectDirectory, true) : this.local;
+    if (spec?.ssh === undefined) return spec?.sudo ? this.localAsRoot : this.local;
     const key = digestOf(spec);
     const host = this.remotes.get(key) ?? new SshHost(spec.ssh, spec, this.projectDirectory);
     this.remotes.set(key, host);

@@ -12,6 +12,8 @@ export interface Entry {
   /** SHA-256 of a file's bytes or of a link's target. */
   readonly hash: string;
   readonly size: number;
+  /** Only for what came out of an archive, whose modes are content. */
+  readonly mode?: number;
 }
 
 /** A file or folder on the deploying machine, as it was when the plan was made. */
@@ -31,11 +33,32 @@ export interface Filter {
 const MOST_ENTRIES = 500_000;
 const STREAM_FROM_BYTES = 1 << 20;
 
-async function hashFile(path: string, size: number): Promise<string> {
+export async function hashFile(path: string, size: number): Promise<string> {
   const hash = createHash("sha256");
   if (size < STREAM_FROM_BYTES) hash.update(readFileSync(path));
   else for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
   return hash.digest("hex");
+}
+
+export function linkEntry(path: string, target: string): Entry {
+  return { path, kind: "link", hash: createHash("sha256").update(target).digest("hex"), size: 0 };
+}
+
+export function treeOf(root: string, entries: readonly Entry[]): Tree {
+  return { root, entries, digest: digestOf(entries.map((entry) => [entry.path, entry.kind, entry.hash])) };
+}
+
+export function modeOf({ mode, kind }: Entry): number {
+  return mode ?? (kind === "file" ? 0o644 : 0o755);
+}
+
+export function sizeOf(entries: readonly Entry[]): number {
+  return entries.reduce((sum, { size }) => sum + size, 0);
+}
+
+/** The folders above a path, outermost first, without the root. */
+export function foldersAbove(path: string): string[] {
+  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }
 
 /** Describes `path`, following it if it is a link. Excluded files are never opened. */
@@ -62,8 +85,7 @@ export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
     if (stats.isDirectory()) {
       await visitFolder(relative, false);
     } else if (stats.isSymbolicLink()) {
-      const hash = createHash("sha256").update(readlinkSync(absolute)).digest("hex");
-      entries.push({ path: relative, kind: "link", hash, size: 0 });
+      entries.push(linkEntry(relative, readlinkSync(absolute)));
     } else if (stats.isFile()) {
       const kind = stats.mode & 0o100 ? "executable" : "file";
       entries.push({ path: relative, kind, hash: await hashFile(absolute, stats.size), size: stats.size });
@@ -71,5 +93,5 @@ export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
   }
 
   await visit("");
-  return { root, entries, digest: digestOf(entries.map((entry) => [entry.path, entry.kind, entry.hash])) };
+  return treeOf(root, entries);
 }

@@ -2,14 +2,13 @@
 import { messageOf } from "../common/errors";
 import { parseJson } from "../common/json";
 import { pause, poll, type Step } from "../common/step";
-import { exchange, proxyFor, type Answer, type Route } from "./transport";
+import { exchange, proxyFor, UNTRUSTED_CERTIFICATE, type Answer, type Route } from "./transport";
 
 const REQUEST_SECONDS = 30;
 const READ_PAUSES_MILLISECONDS = [200, 400, 800, 1600, 3200];
 const LONGEST_RETRY_AFTER_SECONDS = 30;
 const POLL_MILLISECONDS = 1000;
 const PASSING_STATUSES = [408, 409, 429, 500, 502, 503, 504];
-const UNTRUSTED = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/;
 
 export interface Server extends Route {
   /** The base of all paths, with no slash at its end. */
@@ -146,7 +145,7 @@ export class ApiClient {
     const proxy = proxyFor(url, this.server);
     const cause = `${product} at ${url.origin} cannot be reached${proxy ? ` through ${proxy.origin}` : ""}: ${messageOf(error)}`;
     if (code.includes("ALTNAME")) return new ApiError(`${cause}. Use one of those names in ${setting}.url.`, false);
-    if (UNTRUSTED.test(code)) return new ApiError(`${cause}. For a private CA, set ${setting}.ca.`, false);
+    if (UNTRUSTED_CERTIFICATE.test(code)) return new ApiError(`${cause}. For a private CA, set ${setting}.ca.`, false);
     return new ApiError(cause, !/^(ENOTFOUND|EPROTO|ERR_)/.test(code));
   }
 

@@ -25,6 +25,8 @@ export interface Answer {
   readonly text: string;
 }
 
+export const UNTRUSTED_CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/;
+
 export function proxyFor(url: URL, route: Route): URL | undefined {
   const proxy = route.proxy ?? getProxyForUrl(url.href);
   if (proxy === "") return undefined;
@@ -41,7 +43,8 @@ function agentFor(url: URL, route: Route, signal: AbortSignal): HttpAgent {
   return proxy ? new HttpProxyAgent(proxy, options) : new HttpAgent();
 }
 
-export async function exchange({ method, url, headers, body, signal }: Exchange, route: Route): Promise<Answer> {
+/** Resolves once the head of the answer has come. */
+export function begin({ method, url, headers, body, signal }: Exchange, route: Route): Promise<IncomingMessage> {
   const options = {
     method,
     headers,
@@ -52,9 +55,13 @@ export async function exchange({ method, url, headers, body, signal }: Exchange,
     checkServerIdentity: (_: string, certificate: PeerCertificate) =>
       checkServerIdentity(url.hostname.replace(/^\[|\]$/g, ""), certificate),
   };
-  const response = await new Promise<IncomingMessage>((resolve, reject) => {
+  return new Promise((resolve, reject) => {
     (url.protocol === "https:" ? httpsRequest : httpRequest)(url, options, resolve).on("error", reject).end(body);
   });
+}
+
+export async function exchange(request: Exchange, route: Route): Promise<Answer> {
+  const response = await begin(request, route);
   const text = Buffer.concat((await response.toArray()) as Buffer[]).toString();
   return { status: response.statusCode ?? 0, headers: response.headers, text };
 }

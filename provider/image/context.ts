@@ -24,7 +24,7 @@ function fault(origin: Origin, file: string, reason: string): InputError {
   return InputError.at(origin.path, `${relative(origin.base, file) || "."} ${reason}`);
 }
 
-function readFilter(candidates: readonly string[], origin: Origin): Filter | undefined {
+export function readFilter(candidates: readonly string[], origin: Origin): Filter | undefined {
   const file = candidates.find((candidate) => existsSync(candidate));
   if (file === undefined) return undefined;
   try {
@@ -80,12 +80,14 @@ export async function readBuildContext(
   return { tree, dockerfile: content, digest: digestOf([tree.digest, content.toString("base64")]) };
 }
 
+/** The files are filtered already, maybe by other rules than the .dockerignore among them. */
+export const NOTHING_IGNORED = "# nothing\n";
+
 /** Lays a build out below `folder`, as `context/` and `Dockerfile`. */
 export function contextContents(folder: string, context: BuildContext): ArchiveContents {
   return {
     [`${folder}/context`]: context.tree,
     [`${folder}/Dockerfile`]: context.dockerfile,
-    // The files are filtered already, maybe by other rules than the .dockerignore among them.
-    [`${folder}/Dockerfile.dockerignore`]: "# nothing\n",
+    [`${folder}/Dockerfile.dockerignore`]: NOTHING_IGNORED,
   };
 }

@@ -66,7 +66,7 @@ export async function removeUnusedImage(host: Host, reference: string, step: Ste
   if (id === undefined) return true;
   const script = sh`
     users=$(docker ps --all --no-trunc --filter ${`ancestor=${id}`} --format '{{.Image}}')
-    if echo "$users" | grep -Fxq -e ${reference}; then echo used; exit; fi
+    if echo "$users" | grep -Fxq -e ${reference} -e ${reference.replace(/:latest$/, "")}; then echo used; exit; fi
     said=$(docker image rm -- ${reference} 2>&1) || case $said in *conflict*) echo used ;; *) echo "$said" >&2; exit 1 ;; esac`;
   return (await host.run(`remove ${reference}`, script, step)) === "";
 }

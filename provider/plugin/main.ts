@@ -46,6 +46,7 @@ function serve(engineAddress: string): void {
     // An unknown answer makes the engine compare the config itself, and never replace a resource for it.
     diffConfig: handle(() => new messages.DiffResponse()),
     configure: handle(provider.configure.bind(provider)),
+    invoke: handle(provider.invoke.bind(provider)),
     check: handle(provider.check.bind(provider)),
     diff: handle(provider.diff.bind(provider)),
     create: handle(provider.create.bind(provider)),

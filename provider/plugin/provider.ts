@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { describeFault, InputError, PartialFailure } from "../common/errors";
 import { asProperties, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
-import { resourceOf } from "../resources";
+import { functionOf, resourceOf } from "../resources";
 import type { Operation, Stored } from "../resources/resource";
 import type { RunContext } from "../resources/run-context";
 import type { Engine } from "./engine";
@@ -41,6 +41,12 @@ export class Provider {
     response.setAcceptsecrets(true);
     response.setSupportspreview(true);
     return response;
+  }
+
+  async invoke(request: messages.InvokeRequest): Promise<messages.InvokeResponse> {
+    const { run, secrets, report } = this.operationOn("");
+    const result = await (await functionOf(request.getTok()))(fromWire(request.getArgs(), secrets), run, report);
+    return new messages.InvokeResponse().setReturn(toWire(result, secrets));
   }
 
   async check(request: messages.CheckRequest): Promise<messages.CheckResponse> {

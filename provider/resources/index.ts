@@ -1,5 +1,8 @@
+import type { locate } from "./cached";
 import type { Deployable } from "./deployable";
 import type { Resource } from "./resource";
+
+const WRONG_PLUGIN = "Point plugins.providers at the pulumi-berth that the program imports.";
 
 /** Each type loads at its first use, so that a run pays only for the kinds it has. */
 export const MEMBER_TYPES = {
@@ -26,7 +29,15 @@ const RESOURCES: Record<string, () => Promise<Resource>> = {
   "berth:index:KubernetesUpgrade": () => alone("kubernetes"),
   "berth:index:Release": async () => (await import("./release.js")).release,
   "berth:index:Image": async () => (await import("./image.js")).image,
+  "berth:index:Download": async () => (await import("./download.js")).download,
+  "berth:index:Extraction": async () => (await import("./extraction.js")).extraction,
+  "berth:index:BuildStep": async () => (await import("./build-step.js")).buildStep,
 };
+
+export async function functionOf(token: string): Promise<typeof locate> {
+  if (token === "berth:index:locate") return (await import("./cached.js")).locate;
+  throw new Error(`This Berth has no function ${token}. ${WRONG_PLUGIN}`);
+}
 
 export function partsOf(urn: string): { stack: string; project: string; type: string; name: string } {
   const [stack = "", project = "", types = "", ...name] = urn.replace(/^urn:pulumi:/, "").split("::");
@@ -37,9 +48,7 @@ export function resourceOf(urn: string): Promise<Resource> {
   const { type } = partsOf(urn);
   const load = RESOURCES[type];
   if (!load) {
-    throw new Error(
-      `This Berth has no resource ${type}. Point plugins.providers at the pulumi-berth that the program imports.`,
-    );
+    throw new Error(`This Berth has no resource ${type}. ${WRONG_PLUGIN}`);
   }
   return load();
 }

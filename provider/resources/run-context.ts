@@ -1,15 +1,18 @@
+import { Cache } from "../cache/cache";
+import { cacheFolder } from "../common/cache-folder";
 import type { Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
-
 import type { LocalFiles } from "../compose/resolve";
 import type { LocalSources } from "../container/resolve";
 import { HostPool } from "../host/pool";
-import type { BuildContext, Supplier } from "../image";
+import type { Supplier } from "../image";
 import { parseConfig, type Config } from "../release/config";
 import { Git } from "../release/git";
 import { Guards } from "../release/guards";
 import type { Survey } from "../workload/survey";
+import type { PlannedDownload } from "./download";
+import type { ImageSupply } from "./image-supply";
 
 /** What a resource's check read from disk, kept so that its create or update sends just what was planned. */
 class Planned<Value> extends Map<string, Value> {
@@ -24,9 +27,11 @@ class Planned<Value> extends Map<string, Value> {
 export class RunContext {
   readonly secrets = new Secrets();
   readonly hosts: HostPool;
+  readonly cache: Cache;
   readonly composeFiles = new Planned<LocalFiles>();
   readonly containerSources = new Planned<LocalSources>();
-  readonly buildContexts = new Planned<BuildContext>();
+  readonly images = new Planned<ImageSupply>();
+  readonly downloads = new Planned<PlannedDownload>();
   /** By reference: how an `Image` of this program reaches a host that lacks it. */
   readonly imageSuppliers = new Map<string, Supplier>();
   /** By URN: the services of a RancherUpgrade or KubernetesUpgrade, as its check read them. */
@@ -38,6 +43,7 @@ export class RunContext {
 
   constructor(readonly projectDirectory: string) {
     this.hosts = new HostPool(projectDirectory);
+    this.cache = new Cache(cacheFolder(projectDirectory));
   }
 
   /** Warns here, as Pulumi tells a provider nothing else in the preview of a destroy. */

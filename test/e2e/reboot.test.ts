@@ -1,33 +1,9 @@
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
-import { cpSync, readFileSync } from "node:fs";
-import { join } from "node:path";
-import ts from "typescript";
-import { ROOT } from "../support/folder";
-import { get, HOST3, hostSpec, on, SSH_CONFIG, start } from "../support/hosts";
+import { example } from "../support/examples";
+import { get, HOST3, hostSpec, on, start } from "../support/hosts";
 import { idle, js, Project } from "../support/project";
 import { deployment, unitOn } from "../support/units";
 import { until } from "../support/waiting";
-
-async function example(name, ...settings) {
-  const project = new Project({}, "host3");
-  project.isLaunched = true;
-  const folder = join(ROOT, "examples", name);
-  cpSync(folder, project.folder, { recursive: true, filter: (path) => !path.endsWith("Pulumi.yaml") });
-  project.write({
-    "index.js": ts.transpile(readFileSync(join(folder, "index.ts"), "utf8"), {
-      module: ts.ModuleKind.CommonJS,
-      target: ts.ScriptTarget.ES2022,
-    }),
-  });
-  await project.succeeds(
-    "config",
-    "set-all",
-    "--plaintext=host=admin@host3",
-    `--plaintext=sshConfig=${SSH_CONFIG}`,
-    ...settings,
-  );
-  return project;
-}
 
 /** Like the real one, it opens its port late. It says whether the service before it answered when it started. */
 function standIn(image, port, before) {
@@ -52,8 +28,8 @@ test("all serves again, in order, after a power cut and after Docker is stopped 
   await standIn("homeassistant/home-assistant:stable", 8123, "mqtt:1883");
   await standIn("nodered/node-red:4.0", 1880, "assistant:8123");
   const [guestbook, home] = [
-    await example("web-app", "--secret=dbPassword=canary-password"),
-    await example("home-automation"),
+    await example("web-app", "admin@host3", "--secret=dbPassword=canary-password"),
+    await example("home-automation", "admin@host3"),
   ];
   const first = { image: "eclipse-mosquitto:2", ready: { port: 1883 }, neededBy: ["second"] };
   // It fails its first start after each boot, as one may that waits for a device.

@@ -19,13 +19,16 @@ beforeEach(hangUp);
 afterAll(hangUp);
 
 export class Deployment {
-  readonly folder = tempFolder();
+  folder = tempFolder();
   private readonly id = randomUUID();
   /** What the last run printed. */
   output = "";
+  statuses: string[] = [];
   /** As on the wire, with secrets wrapped. */
   stored?: { inputs: unknown; state: unknown; hasInitError?: boolean };
   run: RunContext;
+  /** Set where several resources share a run. */
+  sharedRun?: RunContext;
   urn: string;
 
   constructor(
@@ -41,17 +44,18 @@ export class Deployment {
   }
 
   private async begin() {
-    const run = (this.run = new RunContext(this.folder));
+    const run = (this.run = this.sharedRun ?? new RunContext(this.folder));
     runs.push(run);
     this.output = "";
+    this.statuses = [];
     const say = (message: string) => (this.output += `${run.secrets.redact(message)}\n`);
-    const report = { status() {}, info: say, warn: say };
+    const report = { status: (message) => this.statuses.push(message), info: say, warn: say };
     await run.configure(this.config, report);
     const operation = () => ({ urn: this.urn, run, secrets: new Secrets(run.secrets), report });
     return { resource: await resourceOf(this.urn), operation };
   }
 
-  private async plan(args) {
+  async plan(args) {
     const { resource, operation } = await this.begin();
     const checking = operation();
     const old = decode(this.stored, new Secrets(this.run.secrets));
@@ -74,7 +78,7 @@ export class Deployment {
   async up(args) {
     const { resource, applying, wire, inputs, state, difference, isDue } = await this.plan(args);
     if (difference?.replacedBy?.length) throw new Error(`replaced by ${difference.replacedBy}`);
-    if (!isDue) return;
+    if (!isDue) return void (this.stored.inputs = wire);
     try {
       this.stored = {
         inputs: wire,
@@ -110,7 +114,8 @@ export class Deployment {
   }
 
   async refresh() {
-    this.stored = { inputs: this.stored.inputs, state: await this.withStored("read") };
+    const state = await this.withStored("read");
+    this.stored = state ? { inputs: this.stored.inputs, state } : undefined;
   }
 
   async destroy() {

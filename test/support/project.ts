@@ -130,6 +130,7 @@ export class Project {
   async variables() {
     return {
       ...CLEAN_ENV,
+      BERTH_CACHE_DIR: join(this.backend, "cache"),
       PULUMI_HOME: join(this.backend, "home"),
       PULUMI_BACKEND_URL: `file://${this.backend}`,
       VAULT_SERVER_URL: await keyService(),
@@ -171,9 +172,9 @@ export class Project {
     return join(this.backend, `.pulumi/stacks/${this.name}/accept.json`);
   }
 
-  resource(type = "ComposeStack") {
+  resource(type = "ComposeStack", name = "") {
     const resources = JSON.parse(readFileSync(this.stateFile, "utf8")).checkpoint.latest?.resources ?? [];
-    return resources.find((resource: { type: string }) => resource.type === `berth:index:${type}`);
+    return resources.find((resource) => resource.type === `berth:index:${type}` && resource.urn.endsWith(name));
   }
 
   get state() {

@@ -1,8 +1,9 @@
-// Simulators and a proxy for one test, all on loopback.
+// Simulators, servers and a proxy for one test, all on loopback.
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer, request } from "node:http";
+import { createServer as createSecureServer } from "node:https";
 import { connect, type AddressInfo } from "node:net";
 import { join } from "node:path";
 import { KubernetesSimulator, RancherSimulator } from "../simulator";
@@ -44,6 +45,17 @@ export function certificate() {
   });
   const [key, cert] = ["key", "cert"].map((name) => readFileSync(join(folder, name), "utf8"));
   return { key, cert, file: join(folder, "cert") };
+}
+
+/** Answers with `handler`, and notes each request. */
+export async function startServer(handler, tls?) {
+  const requests = [];
+  const listener = (incoming, response) =>
+    handler(incoming, response, requests.push({ url: incoming.url, ...incoming.headers }));
+  const server = tls ? createSecureServer(tls, listener) : createServer(listener);
+  open.push({ close: () => (server.closeAllConnections(), server.close()) });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return { requests, url: `http${tls ? "s" : ""}://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
 
 /** Forwards to loopback only, and notes the method and credentials of what it is asked. */

@@ -1,0 +1,29 @@
+import { isRegExp } from "node:util/types";
+import { Output, Resource, type Inputs } from "@pulumi/pulumi";
+
+/** How one of our objects is written in a resource's arguments. Shared, as a program may load two copies of Berth. */
+export const PLAIN = Symbol.for("berth.plain");
+
+type Convertible = { [PLAIN]?: () => unknown };
+
+/** Copies a value with `change` tried on every part of it, also inside outputs and promises. */
+export function deepMap(value: unknown, change: (part: unknown) => unknown): unknown {
+  const descend = (part: unknown): unknown => deepMap(part, change);
+  if (Output.isInstance(value)) return value.apply(descend);
+  if (value instanceof Promise) return value.then(descend);
+  const changed = change(value);
+  if (changed !== undefined) return changed;
+  if (Array.isArray(value)) return value.map(descend);
+  if (typeof value !== "object" || value === null || Resource.isInstance(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, descend(item)]));
+}
+
+/** Turns resources, Dockerfiles and regular expressions into values that Pulumi can carry. */
+export function plain(args: object): Inputs {
+  const convert = (part: unknown): unknown => {
+    if (isRegExp(part)) return { regex: part.source, flags: part.flags };
+    const written = (part as Convertible | null | undefined)?.[PLAIN]?.();
+    return written === undefined ? undefined : deepMap(written, convert);
+  };
+  return deepMap(args, convert) as Inputs;
+}

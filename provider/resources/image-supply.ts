@@ -1,0 +1,93 @@
+// Gets an Image to where it is needed by the cheapest way: it is there, another machine has it, or it is made.
+import { all } from "../common/parallel";
+import type { Step } from "../common/step";
+import type { Host } from "../host/host";
+import { imageId, shipImage } from "../image";
+import { loginKey, storedLogin } from "../image/logins";
+import type { Recipe } from "../image/recipe";
+import { registryOf } from "../image/reference";
+import { AccessDenied, Registry } from "../image/registry";
+import type { ImageSettings } from "../image/schema";
+import { tagImage } from "../image/tags";
+import type { RunContext } from "./run-context";
+
+type Whereabouts = Pick<ImageSettings, "host" | "buildOn" | "credentials" | "repository">;
+
+export function builderOf({ buildOn, host }: Whereabouts, run: RunContext): Host {
+  return run.hosts.get(buildOn === "host" ? host : undefined);
+}
+
+export async function registryFor(settings: Whereabouts, run: RunContext, step: Step): Promise<Registry> {
+  const name = registryOf(settings.repository);
+  const builder = builderOf(settings, run);
+  const [, given] = Object.entries(settings.credentials ?? {}).find(([key]) => loginKey(key) === loginKey(name)) ?? [];
+  const own = given ?? (await storedLogin(run.hosts.local, name, step));
+  return new Registry(
+    name,
+    builder,
+    own ?? (builder === run.hosts.local ? undefined : await storedLogin(builder, name, step)),
+  );
+}
+
+export class ImageSupply {
+  /** Several images may want one base at the same time. */
+  private readonly arrivals = new Map<Host, Promise<void>>();
+  private published?: Promise<{ registry: Registry; digest?: string }>;
+  readonly builder: Host;
+
+  constructor(
+    readonly reference: string,
+    private readonly settings: ImageSettings,
+    private readonly recipe: Recipe,
+    private readonly run: RunContext,
+  ) {
+    this.builder = builderOf(settings, run);
+  }
+
+  provide(to: Host, step: Step): Promise<void> {
+    const arrival = this.arrivals.get(to) ?? this.bring(to, step).finally(() => this.arrivals.delete(to));
+    this.arrivals.set(to, arrival);
+    return arrival;
+  }
+
+  private lookUp(step: Step): Promise<{ registry: Registry; digest?: string }> {
+    return (this.published ??= registryFor(this.settings, this.run, step).then(async (registry) => {
+      const digest = await registry.digestOf(this.reference, step).catch((error: unknown) => {
+        // If the login is wrong, the push says so.
+        if (!(error instanceof AccessDenied)) throw error;
+        return undefined;
+      });
+      return { registry, digest };
+    }));
+  }
+
+  private async bring(to: Host, step: Step): Promise<void> {
+    const { reference, builder, settings, recipe } = this;
+    if ((await imageId(to, reference, step)) !== undefined) return;
+    if (to !== builder) {
+      await this.provide(builder, step);
+      // Two names may be one machine.
+      if ((await imageId(to, reference, step)) === undefined) await shipImage(reference, builder, to, step);
+      return;
+    }
+    const { registry, digest } = settings.push ? await this.lookUp(step) : { registry: undefined, digest: undefined };
+    if (registry && digest !== undefined) return registry.pull(reference, settings.platform, step);
+    await all(new Set(recipe.bases), async (base) => this.run.imageSuppliers.get(base)?.(builder, step));
+    const logins = { ...settings.credentials, ...(registry?.login && { [registry.name]: registry.login }) };
+    await recipe.make(builder, reference, logins, step);
+  }
+
+  /** Gives the digest. A content tag that the registry has is never overwritten: other stacks may run it. */
+  async publish(names: readonly string[], step: Step): Promise<string> {
+    const { reference, builder } = this;
+    const { registry, digest } = await this.lookUp(step);
+    await this.provide(builder, step);
+    if (digest !== undefined && !(await tagImage(builder, reference, [], step)).digests.includes(digest)) {
+      await registry.pull(reference, this.settings.platform, step);
+    }
+    const pushed = digest ?? (await registry.push(reference, step));
+    if (names.length > 0) await tagImage(builder, reference, names, step);
+    for (const name of names) await registry.push(name, step);
+    return pushed;
+  }
+}
