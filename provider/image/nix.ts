@@ -22,7 +22,7 @@ function evaluation({ file, flake = "", attribute, args = {} }: NixSettings, bas
   }
   const path = onDisk(file, base);
   if (!existsSync(path))
-    throw InputError.at(["nix", "file"], `${file} does not exist. Paths start at the folder of Pulumi.yaml.`);
+    {throw InputError.at(["nix", "file"], `${file} does not exist. Paths start at the folder of Pulumi.yaml.`);}
   // As JSON in variables, a value is neither code nor a process argument.
   const values = Object.entries(args).map(([name, value], index) => ({ name, value, variable: `BERTH_NIX_${index}` }));
   const options = values.flatMap(({ name, variable }) => [
@@ -63,7 +63,7 @@ export function realise(derivation: string, scratch: string, local: Host, step: 
     const [result = ""] = lines(await local.run("build with Nix", script, { signal: step.signal, onStderr }));
     const stats = statSync(result);
     if (!stats.isFile())
-      throw InputError.at(["nix"], "builds a folder. Name a derivation that makes an image archive.");
+      {throw InputError.at(["nix"], "builds a folder. Name a derivation that makes an image archive.");}
     if (!(stats.mode & 0o100)) return result;
     const output = createWriteStream(join(scratch, "image.tar"));
     await Promise.all([

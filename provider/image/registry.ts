@@ -51,7 +51,7 @@ export class Registry {
         said,
       )
     )
-      return undefined;
+      {return undefined;}
     throw this.failure(
       `Cannot look up ${reference} from ${this.host.name}: ${said.replace(/\s+/g, " ").slice(0, 300)}`,
     );

@@ -28,7 +28,7 @@ export function within<T>(
 export async function locate({ source, fill }: Properties, run: RunContext, report: Reporter): Promise<Properties> {
   const handle = parseHandle(String(source));
   if (!handle)
-    throw new Error("source: is not that of a Download, an Extraction or a BuildStep. Pass on their output.");
+    {throw new Error("source: is not that of a Download, an Extraction or a BuildStep. Pass on their output.");}
   if (fill === true) await run.cache.reveal(handle, { report, signal: run.signal, deadline: run.signal });
   return { path: run.cache.pathOf(handle) };
 }

@@ -5,7 +5,7 @@ import type { Word } from "./schema";
 /** Only `$` keeps its meaning in a text to expand. */
 export function quoteWord(word: Word): string {
   if (typeof word !== "string")
-    return /^[\w$/.:@{}+-]+$/.test(word.expand) ? word.expand : `"${word.expand.replace(/["\\]/g, "\\$&")}"`;
+    {return /^[\w$/.:@{}+-]+$/.test(word.expand) ? word.expand : `"${word.expand.replace(/["\\]/g, "\\$&")}"`;}
   return /^[\w/.][\w/.:@+-]*$/.test(word) ? word : `"${word.replace(/["\\$]/g, "\\$&")}"`;
 }
 

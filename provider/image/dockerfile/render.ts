@@ -92,7 +92,7 @@ class Renderer {
     const { source, include, exclude } = body;
     if (!isLocal || this.isTrigger) {
       if (include ?? exclude)
-        throw InputError.at(path, "include and exclude work only on files from this machine. Remove them.");
+        {throw InputError.at(path, "include and exclude work only on files from this machine. Remove them.");}
       return source;
     }
     if (typeof source !== "string") {
@@ -128,7 +128,7 @@ class Renderer {
     const written = Object.entries(values).map(([name, value]) => {
       if (typeof value !== "string" || !/[\r\n]/.test(value)) return `${quoteWord(name)}=${quoteWord(value)}`;
       if (this.isTrigger)
-        throw InputError.at([...path, name], "has a line break, which onBuild cannot hold. Remove it.");
+        {throw InputError.at([...path, name], "has a line break, which onBuild cannot hold. Remove it.");}
       const argument = `berth_text_${Object.keys(this.buildArgs).length + 1}`;
       this.buildArgs[argument] = value;
       declarations.push(`ARG ${argument}`);
