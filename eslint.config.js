@@ -5,7 +5,7 @@ const typescript = require("typescript-eslint");
 const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
 const layers = [
-  ...["plugin", "resources", "release", ...targets, "systemd", "docker"],
+  ...["plugin", "resources", "environment", "release", ...targets, "systemd", "docker"],
   ...["build-step", "image", "download", "extraction", "cache", "host", "http", "common"],
 ];
 const layerRules = layers.map((layer, index) => ({
@@ -40,9 +40,17 @@ module.exports = defineConfig(
     files: ["**/*.js", "bin/*", "scripts/pulumi-language-nodejs"],
     languageOptions: { sourceType: "commonjs", globals: { process: "readonly", console: "readonly" } },
   },
+  {
+    files: ["examples/integration-tests/**/*.js"],
+    languageOptions: {
+      globals: Object.fromEntries(
+        ["test", "expect", "beforeAll", "afterAll", "fetch"].map((name) => [name, "readonly"]),
+      ),
+    },
+  },
   { files: ["test/**/*.ts"], extends: [typescript.configs.recommended] },
   {
-    files: ["{cli,components,examples,provider,stacks}/**/*.ts"],
+    files: ["{cli,components,examples,provider,stacks,testing}/**/*.ts"],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: ["tsconfig.json", "examples/tsconfig.json"] } },
     rules: {

@@ -8,7 +8,7 @@ const project = (name) => ({
       { tsconfig: { module: "commonjs", target: "ES2023", isolatedModules: true, esModuleInterop: true } },
     ],
   },
-  moduleNameMapper: { "^(\\./[\\w-]+)\\.js$": ["$1.js", "$1"] },
+  moduleNameMapper: { "^(\\./[\\w-]+|\\.\\./environment/[\\w-]+)\\.js$": ["$1.js", "$1"] },
   modulePathIgnorePatterns: ["<rootDir>/dist"],
 });
 

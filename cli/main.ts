@@ -1,28 +1,46 @@
 // The `berth` command line.
 import { messageOf } from "../provider/common/errors";
 import { suggest } from "../provider/common/suggest";
-import { UsageError, type Command } from "./command";
+import { Call, UsageError, type Command, type Group } from "./command";
+import { complete, completionCommand } from "./completion";
+import { envCommands } from "./environment/env";
+import { testCommand } from "./environment/test";
+import { helpOf } from "./help";
 import { importCommand } from "./import/command";
+import { exitCodeOf, Interrupted } from "./interruption";
+import { paint } from "./terminal";
 
-const COMMANDS = new Map<string, Command>([["import", importCommand]]);
+const BERTH: Group = {
+  summary: "",
+  commands: { test: testCommand, env: envCommands, import: importCommand, completion: completionCommand },
+};
 
-function usage(): string {
-  const lines = [...COMMANDS].map(([name, { summary }]) => `  ${name}  ${summary}`);
-  return `Usage: berth <command> [--help]\n\n${lines.join("\n")}`;
+async function dispatch(name: string, command: Command | Group, words: readonly string[]): Promise<number | void> {
+  if (!("commands" in command)) {
+    const call = new Call(words, { ...command.options, help: { short: "h", description: "" } });
+    return call.isOn("help") ? console.log(helpOf(name, command)) : command.run(call);
+  }
+  const [first, ...others] = words;
+  if (first === undefined) throw new UsageError(helpOf(name, command));
+  if (first === "help" && others.length > 0) return dispatch(name, command, [...others, "--help"]);
+  if (["--help", "-h", "help"].includes(first)) return console.log(helpOf(name, command));
+  const next = Object.hasOwn(command.commands, first) ? command.commands[first] : undefined;
+  if (!next) throw new UsageError(`"${first}" is not a command. ${suggest(first, Object.keys(command.commands))}`);
+  return dispatch(`${name} ${first}`, next, others);
 }
 
-function main([name, ...words]: string[]): void {
-  if (name === undefined) throw new UsageError(usage());
-  if (["--help", "-h", "help"].includes(name)) return console.log(usage());
-  const command = COMMANDS.get(name);
-  if (!command) throw new UsageError(`"${name}" is not a command. ${suggest(name, [...COMMANDS.keys()])}`);
-  if (words.includes("--help") || words.includes("-h")) return console.log(command.usage);
-  command.run(words);
+async function main(words: readonly string[]): Promise<number | void> {
+  if (words[0] !== "__complete") return dispatch("berth", BERTH, words);
+  for (const word of complete(BERTH, words.slice(1))) console.log(word);
 }
 
-try {
-  main(process.argv.slice(2));
-} catch (error) {
-  console.error(messageOf(error));
-  process.exitCode = error instanceof UsageError ? 2 : 1;
-}
+// A reader that has gone, as `head` does, must not stop a teardown.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
+
+main(process.argv.slice(2)).then(
+  (code) => (process.exitCode = code ?? 0),
+  (error: unknown) => {
+    console.error(error instanceof UsageError ? error.message : paint("red", messageOf(error)));
+    process.exitCode = error instanceof UsageError ? 2 : error instanceof Interrupted ? exitCodeOf(error.signal) : 1;
+  },
+);

@@ -1,4 +1,4 @@
-import { secret, type CustomResourceOptions, type Input } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Input } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { buildStepSchema } from "../provider/build-step/schema";
 import { CachedFolder, type Selection, type Source } from "./cached-files";
@@ -29,7 +29,6 @@ export class BuildStep extends CachedFolder {
     const inputs = plain({
       ...args,
       image: resolveIn(args.image, properties),
-      secrets: args.secrets && secret(args.secrets),
     });
     super("berth:index:BuildStep", name, { source: undefined, size: undefined, files: undefined, ...inputs }, options);
   }

@@ -1,4 +1,4 @@
-import { secret, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { downloadSchema } from "../provider/download/schema";
 import { CachedFiles } from "./cached-files";
@@ -23,7 +23,6 @@ export class Download extends CachedFiles {
       ...args,
       url: resolveIn(args.url, properties),
       sha256: resolveIn(args.sha256, properties),
-      headers: args.headers && secret(args.headers),
     };
     super("berth:index:Download", name, inputs, options);
   }

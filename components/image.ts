@@ -46,7 +46,7 @@ export class Image extends CustomResource {
   declare readonly ref: Output<string>;
   /** Docker's id of the image. */
   declare readonly imageId: Output<string>;
-  /** In bytes, as Docker counts them. */
+  /** In bytes, as Docker counts them. A state that lacks it gets it at the next refresh or update. */
   declare readonly size: Output<number>;
   /** With `push`: the registry's digest. */
   declare readonly digest: Output<string | undefined>;

@@ -20,6 +20,7 @@ export { RancherUpgrade, type RancherUpgradeArgs } from "./rancher-upgrade";
 export { Release, type MemberArgs, type ReleaseArgs } from "./release";
 export { SystemdContainer, type SystemdContainerArgs } from "./systemd-container";
 export { SystemdTarget, type SystemdTargetArgs } from "./systemd-target";
+export { TestEnvironment, type TestArgs, type TestEnvironmentArgs } from "./test-environment";
 export type { Endpoint } from "../provider/docker/endpoints";
 export type { Phase } from "../provider/resources/deployable";
 export type { Spec as LiveService } from "../provider/workload/spec";

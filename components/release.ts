@@ -7,9 +7,11 @@ import type { memberSettingsShape, releaseSettingsShape } from "../provider/reso
 import type { ComposeStackArgs } from "./compose-stack";
 import type { Inputs } from "./inputs";
 import type { KubernetesUpgradeArgs } from "./kubernetes-upgrade";
+import { plain } from "./plain";
 import type { RancherUpgradeArgs } from "./rancher-upgrade";
 import type { SystemdContainerArgs } from "./systemd-container";
 import type { SystemdTargetArgs } from "./systemd-target";
+import type { TestArgs } from "./test-environment";
 
 type Body<Args> = Input<Omit<Args, keyof ReleaseSettings>>;
 
@@ -24,6 +26,8 @@ export interface MemberArgs extends Inputs<z.input<z.ZodObject<typeof memberSett
 
 export interface ReleaseArgs extends Inputs<z.input<z.ZodObject<typeof releaseSettingsShape>>> {
   members: Input<Record<string, Input<MemberArgs>>>;
+  /** Shell lines, and tests in a throw-away environment, that must pass before any member is touched. */
+  preflight?: Input<Input<string | { test: TestArgs }>[]>;
 }
 
 /** Deployments of any kind, on any hosts, that all finish or all roll back. */
@@ -33,6 +37,6 @@ export class Release extends CustomResource {
   declare readonly phase: Output<Phase>;
 
   constructor(name: string, args: ReleaseArgs, options?: CustomResourceOptions) {
-    super("berth:index:Release", name, { endpoints: undefined, phase: undefined, ...args }, options);
+    super("berth:index:Release", name, { endpoints: undefined, phase: undefined, ...plain(args) }, options);
   }
 }

@@ -6,7 +6,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 if [ ! -e "$root/node_modules/.package-lock.json" ] || [ "$root/package-lock.json" -nt "$root/node_modules/.package-lock.json" ]; then
   (cd "$root" && npm ci --ignore-scripts --no-audit --no-fund >&2)
 fi
-if [ ! -d "$root/dist" ] || [ -n "$(find "$root"/{cli,components,provider,tsconfig.json} -newer "$root/dist" -print | head -n 1)" ]; then
+if [ ! -d "$root/dist" ] || [ -n "$(find "$root"/{cli,components,provider,testing,tsconfig.json} -newer "$root/dist" -print | head -n 1)" ]; then
   (cd "$root" && npm run --silent build >&2) || { rm -rf "$root/dist" && exit 1; }
 fi
 

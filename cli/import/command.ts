@@ -1,37 +1,15 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { parseArgs } from "node:util";
+
 import { stringify } from "yaml";
-import { messageOf } from "../../provider/common/errors";
+
 import { findProjectDirectory, PROJECT_FILES } from "../../provider/common/project";
 import { section } from "../../provider/common/text";
-import { UsageError, type Command } from "../command";
+import { UsageError, type Call, type Command } from "../command";
+import { helpOf } from "../help";
 import { Pulumi } from "../pulumi";
 import { readDeploymentConf, type Environment } from "./deployment-conf";
 import { conflictsOf, writeConfig } from "./stack-config";
-
-const usage = `Usage: berth import <deployment.conf> [options]
-
-Writes each environment of sbt-rancher-deploy's file into the config of a Pulumi stack of the same name, in the
-project of the current folder. Rancher's keys are stored as Pulumi secrets.
-
-  --dry-run                 Show the config, without the keys, and write nothing
-  --force                   Replace settings that a stack has already
-  --secrets-provider <url>  For new stacks, as in \`pulumi stack init\``;
-
-const OPTIONS = {
-  "dry-run": { type: "boolean" },
-  force: { type: "boolean" },
-  "secrets-provider": { type: "string" },
-} as const;
-
-function parse(words: string[]): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>> {
-  try {
-    return parseArgs({ args: words, options: OPTIONS, allowPositionals: true });
-  } catch (error) {
-    throw new UsageError(`${messageOf(error)}\n\n${usage}`);
-  }
-}
 
 function show({ name, rules, rancher, keys }: Environment): string {
   const hidden = Object.entries(keys).flatMap(([key, value]) =>
@@ -62,24 +40,23 @@ function existingStacks(pulumi: Pulumi, newProject: string | undefined): string[
   }
 }
 
-function run(words: string[]): void {
-  const { values, positionals } = parse(words);
-  const [file, ...others] = positionals;
-  if (file === undefined || others.length > 0) throw new UsageError(usage);
+function run(call: Call): void {
+  const [file, ...others] = [...call.positionals, ...call.rest];
+  if (file === undefined || others.length > 0) throw new UsageError(helpOf("berth import", importCommand));
   const environments = readDeploymentConf(file, process.env, (message) => console.error(`warning: ${message}`));
-  if (values["dry-run"]) return console.log(environments.map(show).join("").trimEnd());
+  if (call.isOn("dry-run")) return console.log(environments.map(show).join("").trimEnd());
 
   const directory = findProjectDirectory(process.cwd());
   const pulumi = new Pulumi(directory);
   const newProject = ensureProject(directory);
   const existing = existingStacks(pulumi, newProject);
   if (newProject !== undefined) console.log("Created Pulumi.yaml.");
-  const provider = values["secrets-provider"] === undefined ? [] : [`--secrets-provider=${values["secrets-provider"]}`];
+  const provider = (call.all("secrets-provider") ?? []).map((url) => `--secrets-provider=${url}`);
   // A clone may have a stack's file though this backend lacks the stack, so conflicts show only once it exists.
   for (const { name } of environments.filter((each) => !existing.includes(each.name))) {
     pulumi.run(["stack", "init", "--no-select", `--stack=${name}`, ...provider]);
   }
-  const conflicts = values.force
+  const conflicts = call.isOn("force")
     ? []
     : environments.flatMap((each) => conflictsOf(pulumi, each).map((key) => `${each.name}: ${key}`));
   if (conflicts.length > 0) {
@@ -97,6 +74,13 @@ function run(words: string[]): void {
 
 export const importCommand: Command = {
   summary: "Turn sbt-rancher-deploy's deployment.conf into stack config",
-  usage,
+  synopsis: "<deployment.conf> [options]",
+  description: `Writes each environment of sbt-rancher-deploy's file into the config of a Pulumi stack of the same name, in the
+project of the current folder. Rancher's keys are stored as Pulumi secrets.`,
+  options: {
+    "dry-run": { description: "Show the config, without the keys, and write nothing" },
+    force: { description: "Replace settings that a stack has already" },
+    "secrets-provider": { value: "url", description: "For new stacks, as in `pulumi stack init`" },
+  },
   run,
 };

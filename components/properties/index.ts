@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from "node:fs";
-import { join, relative, resolve } from "node:path";
+import { isAbsolute, join, relative, resolve } from "node:path";
 import { getProject, getStack, RunError, runtime, secret, type Output } from "@pulumi/pulumi";
 import { deepMap } from "../plain";
 import { decode, parse } from "./parse";
@@ -36,7 +36,8 @@ export class Properties {
     private readonly name: string,
     { profile = getStack() }: PropertiesOptions = {},
   ) {
-    const root = runtime.getRootDirectory() || process.cwd();
+    // Under mocks, and in an inline program, the SDK gives a placeholder.
+    const root = isAbsolute(runtime.getRootDirectory()) ? runtime.getRootDirectory() : process.cwd();
     if (!statSync(resolve(root, directory), { throwIfNoEntry: false })?.isDirectory()) {
       throw new RunError(`properties: ${directory} is not a folder. Paths start at the folder of Pulumi.yaml.`);
     }
@@ -111,11 +112,12 @@ export class Properties {
 
   /** Replaces the references in a text. The result is a secret output if a secret goes into it. */
   resolve(text: string): string | Output<string> {
-    const [, first] = /^@(\w[\w.-]*)/.exec(text) ?? [];
-    if (first !== undefined && keyAtStart(first, (key) => this.has(key)) === undefined) throw this.missing(first);
     const secrets: string[] = [];
     const replaced = this.replace(text, (key) => secrets.push(key), []);
-    return secrets.length > 0 ? secret(replaced) : replaced;
+    if (secrets.length > 0) return secret(replaced);
+    const [, first] = /^@(\w[\w.-]*)/.exec(replaced) ?? [];
+    if (first !== undefined && keyAtStart(first, (key) => this.has(key)) === undefined) throw this.missing(first);
+    return replaced;
   }
 }
 

@@ -6,10 +6,12 @@ const ESCAPES: Record<string, string> = { t: "\t", n: "\n", r: "\r", f: "\f" };
 /** UTF-16 if the file looks so, UTF-8 if it is valid as that, and else ISO-8859-1. */
 export function decode(bytes: Buffer): string {
   const [first, second] = bytes;
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0))
-    {return new TextDecoder("utf-16le").decode(bytes);}
-  if ((first === 0xfe && second === 0xff) || (first === 0 && bytes.length > 1))
-    {return new TextDecoder("utf-16be").decode(bytes);}
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) {
+    return new TextDecoder("utf-16le").decode(bytes);
+  }
+  if ((first === 0xfe && second === 0xff) || (first === 0 && bytes.length > 1)) {
+    return new TextDecoder("utf-16be").decode(bytes);
+  }
   return bytes.toString(isUtf8(bytes) ? "utf8" : "latin1").replace(/^(\uFEFF|\xEF\xBB\xBF)/, "");
 }
 

@@ -1,7 +1,7 @@
 // `@key` and `@{key}` in a text.
 
-/** Not after a letter or digit, where `@` belongs to `user@host` or `image@sha256:...`. */
-const REFERENCE = /(@?)@\{([^{}]+)\}|(?<![\p{L}\p{N}@])(@?)@(\w[\w.-]*)/gu;
+/** Not after a letter, a digit or a password, where `@` belongs to `user@host` or `image@sha256:...`. */
+const REFERENCE = /(@?)@\{([^{}]+)\}|(?<![\p{L}\p{N}@]|\/\/[^/\s:]*:[^/\s@]+)(@?)@(\w[\w.-]*)/gu;
 
 /** The longest key with which the word starts, so that `@version.tar.gz` finds `version`. */
 export function keyAtStart(word: string, has: (key: string) => boolean): string | undefined {

@@ -1,13 +1,13 @@
 // Runs a step's command on a copy of its inputs, and collects its outputs.
-import { createWriteStream, mkdirSync } from "node:fs";
+import { createWriteStream, existsSync, mkdirSync, readlinkSync } from "node:fs";
 import { join, posix } from "node:path";
 import { finished } from "node:stream/promises";
 import type { Listing, Workspace } from "../cache/store";
-import { messageOf } from "../common/errors";
-import { withStatus, type Step } from "../common/step";
-import { dedent, lastLines, section } from "../common/text";
+
+import { during, type Step } from "../common/step";
+import { dedent, section } from "../common/text";
 import { extract } from "../extraction";
-import { DEFAULT_LIMITS } from "../extraction/schema";
+import { runCaptured } from "../host/captured";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { foldersAbove, scanTree, type Tree } from "../host/tree";
@@ -15,7 +15,7 @@ import { buildInScratch } from "../image";
 import { copyTree, openInputs, type Input } from "./inputs";
 import type { BuildStepSettings } from "./schema";
 
-const SHOWN_LINES = 60;
+const UNLIMITED = { maxBytes: Number.MAX_SAFE_INTEGER, maxEntries: Number.MAX_SAFE_INTEGER };
 
 export interface PlannedStep extends BuildStepSettings {
   /** The digest of all that decides the outputs. */
@@ -63,16 +63,10 @@ async function runHere(
     cd ${folder}; umask 022; berth_outputs=${content}
     export BERTH_PROJECT_DIRECTORY=${planned.projectDirectory}
     ${scriptOf(planned)}`;
-  await withStatus(step.report, async (show) => {
-    show("running the command");
-    let said = "";
-    const onStderr = (text: string): void => void (said = lastLines(said + text, SHOWN_LINES) + /\n?$/.exec(text)?.[0]);
-    const failed = (cause: string): Error => new Error(`The command ${cause}.${section("It said:", said)}`);
-    const { code } = await planned.runner.attempt(script, { signal: step.signal, onStderr }).catch((error: unknown) => {
-      throw failed(`was stopped: ${messageOf(error)}`);
-    });
-    if (code !== 0) throw failed(`failed with exit code ${code}`);
-  });
+  const { problem, said } = await during(step.report, "running the command", () =>
+    runCaptured(planned.runner, script, step.signal),
+  );
+  if (problem !== undefined) throw new Error(`The command failed: ${problem}${section("It said:", said)}`);
 }
 
 /** As a build whose result is files: that can be cancelled, and leaves neither a container nor an image. */
@@ -109,11 +103,21 @@ async function runInImage(planned: PlannedStep, inputs: Opened, workspace: Works
     throw error;
   });
   await written;
-  await extract(archive, workspace.content, { ...DEFAULT_LIMITS, strip: 0, allowOutsideLinks: true }, step);
+  await extract(archive, workspace.content, { ...UNLIMITED, strip: 0, allowOutsideLinks: true }, step);
 }
 
 export async function runBuildStep(planned: PlannedStep, workspace: Workspace, step: Step): Promise<Listing> {
   const inputs = await openInputs(planned.sources, step);
   await (planned.image === undefined ? runHere : runInImage)(planned, inputs, workspace, step);
-  return { entries: (await scanTree(workspace.content)).entries };
+  const { entries } = await scanTree(workspace.content);
+  for (const { path } of entries.filter(({ kind }) => kind === "link")) {
+    const link = join(workspace.content, path);
+    const target = readlinkSync(link);
+    const isLost = target.startsWith("/")
+      ? [workspace.scratch, "/work/"].some((folder) => target.startsWith(folder))
+      : !existsSync(link);
+    if (isLost)
+      step.report.warn(`outputs: ${path} is a link to ${target}, which is not among them. Add that, or make a copy.`);
+  }
+  return { entries };
 }

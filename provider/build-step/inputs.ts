@@ -1,14 +1,15 @@
 // What a step's command gets to see.
-import { createWriteStream, existsSync } from "node:fs";
+import { createWriteStream, existsSync, realpathSync } from "node:fs";
 import { chmod, mkdir, readlink, symlink } from "node:fs/promises";
 import { dirname, join, posix, relative } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { leadsOut, tidyPath } from "../cache/handle";
 import { isValidPattern, unmatched } from "../cache/selection";
-import { onDisk, readSource, type Place, type Source } from "../cache/source";
+import { readSource, type Place, type Source } from "../cache/source";
 import { InputError } from "../common/errors";
 import type { Path } from "../common/json";
 import { all } from "../common/parallel";
+import { onDisk } from "../common/project";
 import type { Step } from "../common/step";
 import { hasUnknown } from "../common/unknown";
 import { unchanged } from "../host/archive";
@@ -33,6 +34,16 @@ function globOf(written: string, path: Path, base: string): string {
   throw InputError.at(path, `${written} does not exist. Paths start at directory, or the folder of Pulumi.yaml.`);
 }
 
+/** Such an input means what the link leads to. */
+function isBehindLink(written: string, base: string): boolean {
+  const inside = relative(base, onDisk(written, base));
+  return (
+    !leadsOut(inside) &&
+    existsSync(join(base, inside)) &&
+    realpathSync(join(base, inside)) !== join(realpathSync(base), inside)
+  );
+}
+
 /** All plain paths and globs become one input, which keeps their places. */
 export async function readInputs(settings: BuildStepSettings, project: Place): Promise<Input[]> {
   const base = onDisk(settings.directory ?? ".", project.base);
@@ -47,6 +58,8 @@ export async function readInputs(settings: BuildStepSettings, project: Place): P
     } else if (hasUnknown(input) || place.cache.handleOf(input)) {
       const source = await readSource(input, path, place);
       inputs.push({ to: source.name ?? "", source });
+    } else if (isBehindLink(input, base)) {
+      inputs.push({ to: relative(base, onDisk(input, base)), source: await readSource(input, path, place) });
     } else {
       globs.set(globOf(input, path, base), index);
     }

@@ -1,10 +1,11 @@
 // Files that a resource takes in: from disk, or from another resource by way of the cache.
 import { existsSync } from "node:fs";
-import { homedir } from "node:os";
-import { basename, relative, resolve } from "node:path";
+
+import { basename, relative } from "node:path";
 import { InputError, messageOf } from "../common/errors";
 import { digestOf, formatPath, type Path } from "../common/json";
 import { named } from "../common/parallel";
+import { onDisk } from "../common/project";
 import type { Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { scanTree, type Filter, type Tree } from "../host/tree";
@@ -26,10 +27,6 @@ export interface Place {
   readonly cache: Cache;
   /** The folder at which relative paths start. */
   readonly base: string;
-}
-
-export function onDisk(written: string, base: string): string {
-  return resolve(base, written.replace(/^~(?=\/)/, homedir()));
 }
 
 /** `ignored` gives a further filter for a folder on disk. */

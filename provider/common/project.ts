@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { homedir } from "node:os";
+import { dirname, join, resolve } from "node:path";
 
 export const PROJECT_FILES = ["Pulumi.yaml", "Pulumi.yml", "Pulumi.json"];
 
@@ -9,4 +10,9 @@ export function findProjectDirectory(start: string): string {
     if (PROJECT_FILES.some((name) => existsSync(join(directory, name)))) return directory;
   }
   return start;
+}
+
+/** Where a path is that a user wrote: from `base`, or from the home folder. */
+export function onDisk(written: string, base: string): string {
+  return resolve(base, written.replace(/^~(?=\/)/, homedir()));
 }

@@ -28,6 +28,7 @@ export class Converger {
     private readonly revision: Revision,
     private readonly containers: readonly Container[],
     watchSeconds: number,
+    private readonly upOptions: readonly string[] = [],
   ) {
     this.plan = planConvergence(revision, containers, site.record);
     const undisturbed = this.plan.kept.filter((container) => !this.isStartedAnew(container));
@@ -146,6 +147,7 @@ export class Converger {
             "--no-deps",
             "--no-build",
             flag,
+            ...this.upOptions,
             "--",
             ...services,
           ])

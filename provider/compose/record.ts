@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { digestOf, type Properties } from "../common/json";
 import { parseStored, RECORD_FORMAT, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
+import { STATE_ROOT } from "../host/files";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
 import type { Launcher } from "./boot/launcher";
@@ -57,10 +58,7 @@ export async function readStored(
 ): Promise<{ layout: Layout; record?: StackRecord; ledger: Ledger }> {
   const script = sh`
     directory=${wanted?.replace(/\/+$/, "") ?? ""}
-    if [ -z "$directory" ]; then
-      if [ "$(id -u)" = 0 ]; then directory=/var/lib/berth; else directory=$HOME/.local/state/berth; fi
-      directory=$directory/${projectName}
-    fi
+    [ -n "$directory" ] || directory=${STATE_ROOT}/${projectName}
     printf '%s\\0%s' "$directory" "$HOME"
     for name in record.json shipped.json; do
       printf '\\0'

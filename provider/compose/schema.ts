@@ -33,6 +33,11 @@ export const composeShape = {
   secrets: z.record(name, inlineFile).optional(),
   configs: z.record(name, inlineFile).optional(),
   env: z.record(variableName, text).default({}).describe("Variables to interpolate; they win over `.env`."),
+  envFiles: z
+    .array(nonEmptyText)
+    .min(1, "is empty. Name a file, or leave the property out.")
+    .optional()
+    .describe("Files of variables, in place of `.env`. Later ones win."),
   profiles: z.array(name).optional(),
   startServices: z.array(name).default([]).describe("Services to run whatever their profile."),
   images: z

@@ -22,6 +22,8 @@ import { assertAdoptedInPlace, claimFolders, validateOnHost } from "./validation
 
 export interface Wanted extends WantedOnHost<Model> {
   readonly files: LocalFiles;
+  /** Further options for `docker compose up`. */
+  readonly upOptions?: readonly string[];
 }
 
 /** A Compose project, as the release state machine drives it. */
@@ -39,6 +41,11 @@ export class ComposeTarget implements Target {
     private readonly site: Site,
     private readonly wanted: Wanted,
   ) {}
+
+  /** As they were at the last look at their health. */
+  get containers(): readonly Container[] {
+    return this.converger?.monitor.containers ?? [];
+  }
 
   async inspect(step: Step): Promise<Standing> {
     const containers = await this.site.containers(step);
@@ -116,7 +123,7 @@ export class ComposeTarget implements Target {
     const { site, wanted } = this;
     await pauseBoot(site, step);
     this.goal = { model: revision.model, images: revision.images, isRollback };
-    this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds);
+    this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds, wanted.upOptions);
     await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
   }
 

@@ -37,7 +37,13 @@ function unreachable(url: URL, route: Route, error: unknown): ApiError {
   return new ApiError(`${cause} Check url, or set proxy.`, !/^(ENOTFOUND|EPROTO|ERR_)/.test(code));
 }
 
-function refused(url: URL, { statusCode: status = 0, headers }: IncomingMessage, isWithheld: boolean): ApiError {
+function refused(
+  url: URL,
+  { statusCode: status = 0, headers }: IncomingMessage,
+  isWithheld: boolean,
+  route: Route,
+): ApiError {
+  const proxy = proxyFor(url, route);
   const login = isWithheld
     ? ` It did not get headers, since a redirect led there. If it needs them, add "${url.hostname}" to forwardHeadersTo.`
     : " Check the cookie or token in headers.";
@@ -50,7 +56,7 @@ function refused(url: URL, { statusCode: status = 0, headers }: IncomingMessage,
   const retryAfter = headers["retry-after"] ?? "";
   const seconds = Number(retryAfter) || (Date.parse(retryAfter) - Date.now()) / 1000 || 0;
   return new ApiError(
-    `${shownUrl(url)} answered with status ${status}.${remedies[status] ?? ""}`,
+    `${shownUrl(url)}${proxy ? `, or the proxy ${proxy.origin},` : ""} answered with status ${status}.${remedies[status] ?? ""}`,
     PASSING_STATUSES.includes(status),
     status,
     Math.min(seconds, LONGEST_RETRY_AFTER_SECONDS),
@@ -96,7 +102,7 @@ export async function request(
     if (statusCode === 200 || statusCode === 206) return answer;
     answer.destroy();
     if (!REDIRECTS.includes(statusCode) || said.location === undefined) {
-      throw refused(url, answer, !isTrusted && Object.keys(credentials).length > 0);
+      throw refused(url, answer, !isTrusted && Object.keys(credentials).length > 0, wanted.route);
     }
     url = redirected(url, said.location, wanted);
   }

@@ -4,15 +4,13 @@ import { nonEmptyText, seconds, strictObject } from "../common/validate";
 
 const count = z.int().min(1, "must be above 0.");
 
-export const DEFAULT_LIMITS = { maxBytes: 10_000_000_000, maxEntries: 200_000 };
-
 export const extractionSchema = strictObject({
   archive: nonEmptyText.describe("A tar, tar.gz or zip file: a path, a Download, or an output of a BuildStep."),
   strip: z.int().min(0, "must be 0 or more.").default(0).describe("Leading folders to drop, before patterns match."),
   ...selectionShape,
   allowOutsideLinks: z.boolean().default(false).describe("Keep symbolic links that point out of the folder."),
-  maxBytes: count.default(DEFAULT_LIMITS.maxBytes).describe("The most that all files of the archive may add up to."),
-  maxEntries: count.default(DEFAULT_LIMITS.maxEntries),
+  maxBytes: count.default(10_000_000_000).describe("The most that all files of the archive may add up to."),
+  maxEntries: count.default(200_000),
   timeoutSeconds: seconds.default(1800),
 });
 

@@ -9,7 +9,7 @@ import { sh, type Script } from "./script";
 import { modeOf, type Entry, type Tree } from "./tree";
 
 /** Files by their path in the archive: a tree from disk, or content from memory. */
-export type ArchiveContents = Record<string, Tree | Buffer | string>;
+export type ArchiveContents = Record<string, Tree | Buffer | string | { readonly text: string; readonly mode: number }>;
 
 /** Passes a file's bytes on, and fails unless they are the ones that were planned. */
 export async function* unchanged(path: string, entry: Entry): AsyncGenerator<Buffer> {
@@ -44,6 +44,7 @@ export function archiveOf(contents: ArchiveContents): Readable {
   return packed(async (archive) => {
     for (const [name, content] of Object.entries(contents)) {
       if (typeof content === "string" || Buffer.isBuffer(content)) archive.entry({ name, mode: 0o600 }, content);
+      else if ("text" in content) archive.entry({ name, mode: content.mode }, content.text);
       else await addTree(archive, name, content);
     }
   });

@@ -1,6 +1,9 @@
 // Scripts for files on a host.
 import { sh, type Script } from "./script";
 
+/** A word for the folder in which Berth keeps, by default, what it knows of this user's stacks. */
+export const STATE_ROOT = sh`"$(if [ "$(id -u)" = 0 ]; then echo /var/lib/berth; else printf %s "$HOME/.local/state/berth"; fi)"`;
+
 export const SAME_FOLDER = "dataDirectory: is the same as directory, where Berth keeps its own files. Name another.";
 
 /** Replaces a file in one step, so that a power cut leaves the old one or the new. */

@@ -3,6 +3,11 @@ import { lastLines, section } from "../common/text";
 import { sh, type Script } from "./script";
 import type { Result, RunOptions } from "./shell";
 
+export interface Tunnel {
+  readonly port: number;
+  close(): unknown;
+}
+
 /** A machine that runs shell scripts: this one, or one behind SSH. */
 export abstract class Host {
   /** For messages. */
@@ -14,6 +19,9 @@ export abstract class Host {
 
   /** Opens a TCP connection from the host. */
   abstract connect(hostname: string, port: number, signal: AbortSignal): Promise<Duplex>;
+
+  /** Gives a port on this machine's loopback that leads to an address of the host. */
+  abstract forward(hostname: string, port: number, signal: AbortSignal): Promise<Tunnel>;
 
   /** The name by which the deploying machine reaches the host's published ports. */
   abstract address(): Promise<string>;

@@ -1,6 +1,6 @@
 import { connect } from "node:net";
 import type { Duplex } from "node:stream";
-import { Host, sudoRefused } from "./host";
+import { Host, sudoRefused, type Tunnel } from "./host";
 import type { Script } from "./script";
 import { BOOTSTRAP, runScript, type Result, type RunOptions } from "./shell";
 
@@ -30,6 +30,10 @@ export class LocalHost extends Host {
     return new Promise((resolve, reject) => {
       const socket = connect({ host: hostname, port, signal }, () => resolve(socket)).on("error", reject);
     });
+  }
+
+  forward(_: string, port: number): Promise<Tunnel> {
+    return Promise.resolve({ port, close: () => undefined });
   }
 
   address(): Promise<string> {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { onDisk } from "../common/project";
 import { nonEmptyText, strictObject } from "../common/validate";
 
 export const hostSchema = strictObject({
@@ -29,4 +30,16 @@ export function machineOf(host: HostSpec | undefined): string {
 /** A host without its credentials, whose rotation is no change. */
 export function withoutCredentials(host: HostSpec | undefined): HostSpec {
   return { ssh: host?.ssh, port: host?.port, sudo: host?.sudo || undefined };
+}
+
+/** For a process that runs in another folder. */
+export function withAbsolutePaths(host: HostSpec | undefined, base: string): HostSpec | undefined {
+  const { identityFile, sshConfig } = host ?? {};
+  return (
+    host && {
+      ...host,
+      ...(identityFile && { identityFile: onDisk(identityFile, base) }),
+      ...(sshConfig && { sshConfig: onDisk(sshConfig, base) }),
+    }
+  );
 }

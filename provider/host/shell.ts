@@ -9,6 +9,8 @@ export interface RunOptions {
   /** Takes standard output, in place of `Result.stdout`. */
   readonly output?: Writable;
   readonly onStderr?: (text: string) => void;
+  /** The script runs a user's command, whose exit code 255 is not SSH's. */
+  readonly mayExit255?: boolean;
 }
 
 export interface Result {

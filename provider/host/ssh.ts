@@ -1,11 +1,13 @@
 import { execFile, spawn } from "node:child_process";
-import { homedir } from "node:os";
-import { resolve } from "node:path";
+import { once } from "node:events";
+import { createServer, type AddressInfo } from "node:net";
 import { Duplex } from "node:stream";
 import { promisify } from "node:util";
+import { messageOf } from "../common/errors";
 import { Limiter } from "../common/limiter";
+import { onDisk } from "../common/project";
 import { lines } from "../common/text";
-import { Host, sudoRefused } from "./host";
+import { Host, sudoRefused, type Tunnel } from "./host";
 import type { HostSpec } from "./schema";
 import { quote, type Script } from "./script";
 import { BOOTSTRAP, runScript, type Result, type RunOptions } from "./shell";
@@ -26,11 +28,20 @@ const SETTINGS = [
   "ClearAllForwardings=yes",
 ];
 
+async function freePort(): Promise<number> {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), "close");
+  return port;
+}
+
 export class SshHost extends Host {
   readonly isLocal = false;
   private readonly options: string[];
   private readonly connection: SshConnection;
   private readonly sessions = new Limiter(SESSIONS);
+  private knownAddress?: Promise<string>;
 
   constructor(
     readonly name: string,
@@ -38,12 +49,11 @@ export class SshHost extends Host {
     private readonly directory: string,
   ) {
     super();
-    const file = (path: string): string => resolve(directory, path.replace(/^~(?=\/)/, homedir()));
     this.options = [
       ...SETTINGS.flatMap((setting) => ["-o", setting]),
       ...(spec.port === undefined ? [] : ["-p", String(spec.port)]),
-      ...(spec.identityFile === undefined ? [] : ["-i", file(spec.identityFile)]),
-      ...(spec.sshConfig === undefined ? [] : ["-F", file(spec.sshConfig)]),
+      ...(spec.identityFile === undefined ? [] : ["-i", onDisk(spec.identityFile, directory)]),
+      ...(spec.sshConfig === undefined ? [] : ["-F", onDisk(spec.sshConfig, directory)]),
     ];
     this.connection = new SshConnection(name, this.options);
   }
@@ -63,7 +73,8 @@ export class SshHost extends Host {
     const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
     const result = await runScript(["ssh", ...sshOptions, "--", this.name, remote], this.directory, script, options);
     if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
-    if (result.code === SSH_FAILED || !result.started) throw unreachable(this.name, result.stderr);
+    if ((result.code === SSH_FAILED && !options.mayExit255) || !result.started)
+      throw unreachable(this.name, result.stderr);
     return result;
   }
 
@@ -87,7 +98,43 @@ export class SshHost extends Host {
     });
   }
 
-  async address(): Promise<string> {
+  /** The shared connection listens, so the tunnel works while this process is busy. */
+  async forward(hostname: string, port: number, signal: AbortSignal): Promise<Tunnel> {
+    const socket = await this.connection.open();
+    for (let attempt = 1; ; attempt++) {
+      const local = await freePort();
+      // Without the config, whose own forwardings would be asked for too.
+      const control = (verb: string, options = {}): Promise<unknown> =>
+        promisify(execFile)(
+          "ssh",
+          [
+            "-F",
+            "/dev/null",
+            "-S",
+            socket,
+            "-O",
+            verb,
+            "-L",
+            `127.0.0.1:${local}:[${hostname}]:${port}`,
+            "--",
+            this.name,
+          ],
+          options,
+        );
+      try {
+        await control("forward", { signal });
+        return { port: local, close: () => control("cancel", { timeout: 10_000 }).catch(() => undefined) };
+      } catch (error) {
+        if (attempt === 3 || signal.aborted) throw unreachable(this.name, messageOf(error));
+      }
+    }
+  }
+
+  address(): Promise<string> {
+    return (this.knownAddress ??= this.lookUpAddress());
+  }
+
+  private async lookUpAddress(): Promise<string> {
     const { stdout } = await promisify(execFile)("ssh", [...this.options, "-G", "--", this.name], { timeout: 30_000 });
     return /^hostname (.+)$/m.exec(stdout)?.[1] ?? this.name.replace(/^.*@/, "");
   }

@@ -1,9 +1,11 @@
 // Images that BuildKit builds: from a Dockerfile on disk, or from a typed one.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { onDisk, readSource, type Source } from "../cache/source";
+import { filterTree } from "../cache/selection";
+import { readSource, type Source } from "../cache/source";
 import { InputError, messageOf } from "../common/errors";
 import { digestOf, leaves, mapValues, type Path } from "../common/json";
+import { onDisk } from "../common/project";
 import type { Step } from "../common/step";
 import { suggest } from "../common/suggest";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
@@ -52,12 +54,18 @@ async function readContext(
     return { digest: read.digest, open: () => Promise.resolve(read) };
   }
   const source = await readSource(isUnknown ? UNKNOWN : context, origin.path, planning);
-  const text =
-    dockerfile === undefined || isUnknown ? undefined : readFile(dockerfile, ["dockerfile"], base).toString();
-  return {
-    digest: isUnknown ? UNKNOWN : digestOf([source.digest, text]),
-    open: async (step) => readBuildContext((await source.open(step)).root, { text }, origin),
+  const file = dockerfile === undefined || isUnknown ? undefined : onDisk(dockerfile, base);
+  const text = file && readFile(file, ["dockerfile"], base).toString();
+  const ownIgnoreFile = file && existsSync(`${file}.dockerignore`) ? `${file}.dockerignore` : undefined;
+  const open = async (step: Step): Promise<BuildContext> => {
+    const tree = await source.open(step);
+    const read = await readBuildContext(tree.root, { path: file }, origin);
+    const taken = new Set(read.tree.entries.map(({ path }) => path));
+    // Its own entries, which have an archive's modes.
+    return { ...read, tree: filterTree(tree, { excludes: (path) => !taken.has(path), looksInside: () => true }) };
   };
+  const ignored = ownIgnoreFile && readFileSync(ownIgnoreFile, "utf8");
+  return { digest: isUnknown ? UNKNOWN : digestOf([source.digest, text, ignored]), open };
 }
 
 async function fromDisk(

@@ -79,8 +79,9 @@ async function repack(file: string, archive: Pack, reference: string, choice: Ch
   for await (const member of membersOf(file, new Budget(LIMITS))) {
     const { kind, size, target: linkname } = member;
     const name = posix.normalize(member.name);
-    if (kind === "link" || kind === "hard link")
-      {archive.entry({ name, linkname, type: kind === "link" ? "symlink" : "link" });}
+    if (kind === "link" || kind === "hard link") {
+      archive.entry({ name, linkname, type: kind === "link" ? "symlink" : "link" });
+    }
     if (kind !== "file") continue;
     if (size > LARGEST_MANIFEST_BYTES) {
       await pipeline(member.bytes(), archive.entry({ name, size }));

@@ -2,8 +2,8 @@
 import { createWriteStream, existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
-import { onDisk } from "../cache/source";
 import { InputError, messageOf } from "../common/errors";
+import { onDisk } from "../common/project";
 import { withStatus, type Step } from "../common/step";
 import { lines } from "../common/text";
 import type { Host } from "../host/host";
@@ -21,8 +21,9 @@ function evaluation({ file, flake = "", attribute, args = {} }: NixSettings, bas
     return sh`nix eval ${options} -- ${`${reference}#${attribute ?? named ?? "default"}.drvPath`}`;
   }
   const path = onDisk(file, base);
-  if (!existsSync(path))
-    {throw InputError.at(["nix", "file"], `${file} does not exist. Paths start at the folder of Pulumi.yaml.`);}
+  if (!existsSync(path)) {
+    throw InputError.at(["nix", "file"], `${file} does not exist. Paths start at the folder of Pulumi.yaml.`);
+  }
   // As JSON in variables, a value is neither code nor a process argument.
   const values = Object.entries(args).map(([name, value], index) => ({ name, value, variable: `BERTH_NIX_${index}` }));
   const options = values.flatMap(({ name, variable }) => [
@@ -62,8 +63,9 @@ export function realise(derivation: string, scratch: string, local: Host, step: 
     const script = sh`nix-store --realise ${derivation} --add-root ${join(scratch, "result")} --indirect`;
     const [result = ""] = lines(await local.run("build with Nix", script, { signal: step.signal, onStderr }));
     const stats = statSync(result);
-    if (!stats.isFile())
-      {throw InputError.at(["nix"], "builds a folder. Name a derivation that makes an image archive.");}
+    if (!stats.isFile()) {
+      throw InputError.at(["nix"], "builds a folder. Name a derivation that makes an image archive.");
+    }
     if (!(stats.mode & 0o100)) return result;
     const output = createWriteStream(join(scratch, "image.tar"));
     await Promise.all([

@@ -50,8 +50,9 @@ export class Registry {
       /^(manifest unknown|name unknown|not found: )|^unknown: (artifact|repository) \S+ not found|^\S+: not found$/i.test(
         said,
       )
-    )
-      {return undefined;}
+    ) {
+      return undefined;
+    }
     throw this.failure(
       `Cannot look up ${reference} from ${this.host.name}: ${said.replace(/\s+/g, " ").slice(0, 300)}`,
     );

@@ -87,8 +87,9 @@ export const imageSchema = strictObject({
   }
   refuse("archiveTag", "is for archive and nix. Remove it.");
   if (Array.isArray(dockerfile)) {
-    for (const key of ["context", "contexts"])
-      {refuse(key, "is not used by a typed Dockerfile, whose copy takes any path. Remove it.");}
+    for (const key of ["context", "contexts"]) {
+      refuse(key, "is not used by a typed Dockerfile, whose copy takes any path. Remove it.");
+    }
   } else if (context === undefined) {
     const message = "is missing. Name the folder to build from, or give a typed dockerfile, an archive or nix.";
     issues.push({ code: "custom", path: ["context"], input: value, message });

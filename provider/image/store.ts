@@ -67,6 +67,16 @@ export async function removeUnusedImage(host: Host, reference: string, step: Ste
   const script = sh`
     users=$(docker ps --all --no-trunc --filter ${`ancestor=${id}`} --format '{{.Image}}')
     if echo "$users" | grep -Fxq -e ${reference} -e ${reference.replace(/:latest$/, "")}; then echo used; exit; fi
-    said=$(docker image rm -- ${reference} 2>&1) || case $said in *conflict*) echo used ;; *) echo "$said" >&2; exit 1 ;; esac`;
+    said=$(docker image rm -- ${reference} 2>&1) || case $said in *conflict*) echo used ;; *[Nn]"o such image"*) ;; *) echo "$said" >&2; exit 1 ;; esac`;
   return (await host.run(`remove ${reference}`, script, step)) === "";
+}
+
+/** A tag does not say which processor an image is for. One that was pulled for another is removed again. */
+export async function assertRunsHere(host: Host, reference: string, step: Step): Promise<void> {
+  const script = sh`
+    made=$(docker image inspect --format '{{.Architecture}}' -- ${reference}); own=$(docker version --format '{{.Server.Arch}}')
+    [ "$made" = "$own" ] || { docker image rm -- ${reference} >/dev/null 2>&1 || :; echo "$made, and the host is $own"; }`;
+  const mismatch = (await host.run(`inspect ${reference}`, script, step)).trim();
+  if (mismatch === "") return;
+  throw new Error(`platform: the registry has ${reference} for ${mismatch}. Set platform, which makes it another tag.`);
 }

@@ -4,7 +4,6 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
-import { repositoryOf } from "./reference";
 import { imageIds, removeUnusedImage } from "./store";
 
 const CLAIMS = "berth-claim";
@@ -16,13 +15,13 @@ export interface Details {
   readonly digests: readonly string[];
 }
 
-function claimPrefix(reference: string): string {
-  return `${CLAIMS}:${digestOf(reference).slice(0, 16)}-`;
+export function claimantOf(urn: string, reference: string): string {
+  return digestOf([urn, reference]).slice(0, 16);
 }
 
-/** A tag which tells other stacks on the host that this resource has the same image. */
-export function claimOf(reference: string, urn: string): string {
-  return claimPrefix(reference) + digestOf(urn).slice(0, 16);
+/** A tag which tells other resources, of any stack, that the claimant wants this name on the host. */
+export function claimOn(name: string, claimant: string): string {
+  return `${CLAIMS}:${digestOf(name).slice(0, 16)}-${claimant}`;
 }
 
 export async function tagImage(host: Host, reference: string, names: readonly string[], step: Step): Promise<Details> {
@@ -32,6 +31,21 @@ export async function tagImage(host: Host, reference: string, names: readonly st
   ]);
   const [imageId = "", size, ...pinned] = (await host.run(`inspect ${reference}`, script, step)).trim().split(" ");
   return { imageId, size: Number(size), digests: pinned.map((name) => name.replace(/^.*@/, "")) };
+}
+
+/** Gives the names that others still claim. Docker keeps a claim only if it is the last tag of an image in use. */
+export async function dropClaims(
+  host: Host,
+  names: readonly string[],
+  claimant: string | undefined,
+  step: Step,
+): Promise<string[]> {
+  const own = claimant === undefined ? [] : names.map((name) => claimOn(name, claimant));
+  const script = sh`
+    ${own.length > 0 ? sh`docker image rm -- ${own} >/dev/null 2>&1 || :` : sh`:`}
+    docker image ls --format '{{.Repository}}:{{.Tag}}' ${CLAIMS}`;
+  const others = lines(await host.run("list the images", script, step)).filter((claim) => !own.includes(claim));
+  return names.filter((name) => others.some((claim) => claim.startsWith(claimOn(name, ""))));
 }
 
 /** Removes those of `names` that still lead to the image. Gives the ones that a container needs. */
@@ -47,18 +61,4 @@ export async function untag(
     if (id !== undefined && ids.get(name) === id && !(await removeUnusedImage(host, name, step))) used.push(name);
   }
   return used;
-}
-
-/** Takes back a claim, and says whether another resource has one on the same reference. */
-export async function dropClaim(
-  host: Host,
-  reference: string,
-  claim: string | undefined,
-  step: Step,
-): Promise<boolean> {
-  if (claim !== undefined) await removeUnusedImage(host, claim, step);
-  const script = sh`docker image ls --format '{{.Repository}}:{{.Tag}}' -- ${`${claimPrefix(reference)}*`}`;
-  return lines(await host.run(`list the users of ${repositoryOf(reference)}`, script, step)).some(
-    (other) => other !== claim,
-  );
 }

@@ -5,13 +5,20 @@ import { nonEmptyText, seconds, strictObject, validate } from "../common/validat
 import { kubernetesConfigSchema } from "../kubernetes/config";
 import { rancherConfigSchema } from "../rancher/config";
 
+/** The code for a test validates it, and loads only where there is one. */
+export const preflightSchema = z
+  .array(z.union([nonEmptyText, strictObject({ test: z.record(z.string(), z.unknown()) })]))
+  .describe("Shell lines, and tests in a throw-away environment, that must pass before the first change.");
+
+export type Preflight = z.output<typeof preflightSchema>;
+
 const configSchema = strictObject({
   allowedBranches: z
     .array(nonEmptyText)
     .optional()
     .describe("Branches that may change the stack; `*` matches any text."),
   allowUncommittedChanges: z.boolean().default(true),
-  preflight: z.array(nonEmptyText).default([]).describe("Shell lines that must pass before the first change."),
+  preflight: preflightSchema.default([]),
   preflightTimeoutSeconds: seconds.default(1800),
   rancher: rancherConfigSchema.optional(),
   kubernetes: kubernetesConfigSchema.optional(),

@@ -1,10 +1,9 @@
 import { messageOf } from "../common/errors";
-import { during, runStep, type Reporter } from "../common/step";
+import type { Reporter } from "../common/step";
 import { escapeRegExp, indent, section } from "../common/text";
-import type { Host } from "../host/host";
+
 import type { Config } from "./config";
 import type { Git } from "./git";
-import { probeCommand } from "./probes";
 
 const SHOWN_CHANGES = 10;
 
@@ -45,10 +44,10 @@ export class Guards {
   private verdict?: Promise<void>;
 
   constructor(
-    private readonly config: Config,
+    config: Config,
     git: Git,
-    private readonly deployer: Host,
-    private readonly signal: AbortSignal,
+    /** Gives what failed. */
+    private readonly preflight: (report: Reporter) => Promise<string | undefined>,
   ) {
     this.violations = gitViolations(config, git);
   }
@@ -69,12 +68,7 @@ export class Guards {
       new Error(`The stack's rules refuse this run; nothing was changed.\n${indent(reasons)}`);
     const violations = await this.violations;
     if (violations.length > 0) throw refusal(violations.join("\n"));
-    const limit = { seconds: this.config.preflightTimeoutSeconds, setting: "berth:preflightTimeoutSeconds" };
-    for (const command of this.config.preflight) {
-      const problem = await during(report, `preflight: ${command}`, () =>
-        runStep({ report, signal: this.signal }, limit, ({ signal }) => probeCommand(command, this.deployer, signal)),
-      ).catch(messageOf);
-      if (problem !== undefined) throw refusal(`berth:preflight: \`${command}\` failed: ${problem}`);
-    }
+    const problem = await this.preflight(report);
+    if (problem !== undefined) throw refusal(`berth:${problem}`);
   }
 }

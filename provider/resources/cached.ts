@@ -27,8 +27,9 @@ export function within<T>(
 /** The function `berth:index:locate`: where a `source` is on this machine. With `fill`, it is there on return. */
 export async function locate({ source, fill }: Properties, run: RunContext, report: Reporter): Promise<Properties> {
   const handle = parseHandle(String(source));
-  if (!handle)
-    {throw new Error("source: is not that of a Download, an Extraction or a BuildStep. Pass on their output.");}
+  if (!handle) {
+    throw new Error("source: is not that of a Download, an Extraction or a BuildStep. Pass on their output.");
+  }
   if (fill === true) await run.cache.reveal(handle, { report, signal: run.signal, deadline: run.signal });
   return { path: run.cache.pathOf(handle) };
 }

@@ -25,7 +25,10 @@ export async function checkComposeStack(
     projectName: properties.projectName ?? UNKNOWN,
     services: UNKNOWN,
   };
-  if (!args || hasUnknown([args.files, args.profiles, args.startServices, args.dataPaths, args.startOrder])) {
+  if (
+    !args ||
+    hasUnknown([args.files, args.envFiles, args.profiles, args.startServices, args.dataPaths, args.startOrder])
+  ) {
     return unresolved;
   }
   assertWatchFits(args);

@@ -5,11 +5,12 @@ import type { Cached } from "../cache/store";
 import { changesBetween } from "../common/changes";
 import { InputError, messageOf } from "../common/errors";
 import { omit, pick, type Properties } from "../common/json";
+import type { Secrets } from "../common/secrets";
 import { formatBytes } from "../common/text";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
 import { download as fetchOnce, type Fetch } from "../download";
-import { downloadSchema, fileNameOf } from "../download/schema";
+import { downloadSchema, fileNameOf, shownUrl } from "../download/schema";
 import { readPem } from "../http/pem";
 import { untouchedByRefreshAndDestroy, within } from "./cached";
 import { assertIgnorable } from "./ignorable";
@@ -68,15 +69,23 @@ function authorities(ca: string | undefined, projectDirectory: string): string |
   }
 }
 
+/** Secrets are known by their value, so each form in which we store or show a secret URL must be one too. */
+function trackSecretsOf(written: string, secrets: Secrets): void {
+  if (!URL.canParse(written) || hasUnknown(written)) return;
+  const url = new URL(written);
+  const forms = [written.trim(), withoutLogin(written.trim()), shownUrl(url)];
+  // A token may stand alone, where the user would.
+  const token = url.password || url.username;
+  for (const secret of [...(secrets.isIn(written) ? forms : []), token, unescape(token)]) secrets.add(secret);
+}
+
 export const download: Resource = {
   ...untouchedByRefreshAndDestroy,
 
   check(args, _, { run, urn, secrets }) {
-    const settings = validate(downloadSchema, args);
-    for (const url of [args.url, args.proxy].map(String)) {
-      const { password } = URL.canParse(url) ? new URL(url) : { password: "" };
-      if (!hasUnknown(password)) for (const spelling of [password, unescape(password)]) secrets.add(spelling);
-    }
+    // Unknown headers make no other file.
+    const settings = validate(downloadSchema, hasUnknown(args.headers) ? omit(args, ["headers"]) : args);
+    for (const url of [args.url, args.proxy]) trackSecretsOf(String(url), secrets);
     // A rotated cookie changes nothing, so the state has no use for it.
     if (!settings) return Promise.resolve({ fileName: UNKNOWN, ...omit(args, ["headers"]) });
     const route = { proxy: settings.proxy, tls: { ca: authorities(settings.ca, run.projectDirectory) } };

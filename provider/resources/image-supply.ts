@@ -8,6 +8,7 @@ import type { Recipe } from "../image/recipe";
 import { registryOf } from "../image/reference";
 import { AccessDenied, Registry } from "../image/registry";
 import type { ImageSettings } from "../image/schema";
+import { assertRunsHere } from "../image/store";
 import { tagImage } from "../image/tags";
 import type { RunContext } from "./run-context";
 
@@ -37,7 +38,7 @@ export class ImageSupply {
 
   constructor(
     readonly reference: string,
-    private readonly settings: ImageSettings,
+    readonly settings: ImageSettings,
     private readonly recipe: Recipe,
     private readonly run: RunContext,
   ) {
@@ -61,6 +62,12 @@ export class ImageSupply {
     }));
   }
 
+  private async pull(registry: Registry, step: Step): Promise<void> {
+    const { platform } = this.settings;
+    await registry.pull(this.reference, platform, step);
+    if (platform === undefined) await assertRunsHere(this.builder, this.reference, step);
+  }
+
   private async bring(to: Host, step: Step): Promise<void> {
     const { reference, builder, settings, recipe } = this;
     if ((await imageId(to, reference, step)) !== undefined) return;
@@ -71,19 +78,27 @@ export class ImageSupply {
       return;
     }
     const { registry, digest } = settings.push ? await this.lookUp(step) : { registry: undefined, digest: undefined };
-    if (registry && digest !== undefined) return registry.pull(reference, settings.platform, step);
+    if (registry && digest !== undefined) return this.pull(registry, step);
     await all(new Set(recipe.bases), async (base) => this.run.imageSuppliers.get(base)?.(builder, step));
     const logins = { ...settings.credentials, ...(registry?.login && { [registry.name]: registry.login }) };
     await recipe.make(builder, reference, logins, step);
   }
 
   /** Gives the digest. A content tag that the registry has is never overwritten: other stacks may run it. */
-  async publish(names: readonly string[], step: Step): Promise<string> {
+  publish(names: readonly string[], step: Step): Promise<string> {
+    // Several Images may have one reference. The first pushes it, and the others then find it.
+    const { publications } = this.run;
+    const turn = Promise.allSettled([publications.get(this.reference)]).then(() => this.push(names, step));
+    publications.set(this.reference, turn);
+    return turn;
+  }
+
+  private async push(names: readonly string[], step: Step): Promise<string> {
     const { reference, builder } = this;
     const { registry, digest } = await this.lookUp(step);
     await this.provide(builder, step);
     if (digest !== undefined && !(await tagImage(builder, reference, [], step)).digests.includes(digest)) {
-      await registry.pull(reference, this.settings.platform, step);
+      await this.pull(registry, step);
     }
     const pushed = digest ?? (await registry.push(reference, step));
     if (names.length > 0) await tagImage(builder, reference, names, step);

@@ -1,23 +1,24 @@
 import { changesBetween } from "../common/changes";
-import { digestOf, leaves, omit, pick, type Properties } from "../common/json";
+import { digestOf, leaves, omit, pick, same, type Properties } from "../common/json";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
+import type { Host } from "../host/host";
 import { machineOf, withoutCredentials } from "../host/schema";
 import { contentTag, imageIds, removeUnusedImage, withTag } from "../image";
 import { archiveRecipe, nixRecipe } from "../image/archive-recipes";
 import { buildRecipe } from "../image/build-recipes";
 import type { Recipe } from "../image/recipe";
 import { imageSchema, type ImageSettings } from "../image/schema";
-import { claimOf, dropClaim, tagImage, untag } from "../image/tags";
+import { claimantOf, claimOn, dropClaims, tagImage, untag } from "../image/tags";
 import { assertIgnorable } from "./ignorable";
 import { ImageSupply, registryFor } from "./image-supply";
-import { assertReadable, STATE_FORMAT, type Operation, type Resource } from "./resource";
+import { assertReadable, STATE_FORMAT, type Applied, type Operation, type Resource } from "./resource";
 
 type Inputs = ImageSettings & { ref: string };
 type State = Pick<Inputs, "ref" | "host" | "tags" | "latest" | "push"> & {
   imageId?: string;
-  claim?: string;
+  claimant?: string;
   digest?: string;
 };
 
@@ -58,31 +59,46 @@ function recipeOf(settings: ImageSettings, { run, secrets, report }: Operation):
   );
 }
 
+/** Gives up the names of `old` but `wanted`. Gives those that stay, and why. */
+async function release(host: Host, old: State, wanted: readonly string[], step: Step): Promise<Record<string, string>> {
+  const names = [...furtherNames(old), old.ref].filter((name) => !wanted.includes(name));
+  const claimed = names.length > 0 ? await dropClaims(host, names, old.claimant, step) : [];
+  const used = await untag(
+    host,
+    names.filter((name) => name !== old.ref && !claimed.includes(name)),
+    old.imageId,
+    step,
+  );
+  return Object.fromEntries([
+    ...claimed.map((name) => [name, "another Image has it too"] as const),
+    ...used.map((name) => [name, "a container uses it"] as const),
+  ]);
+}
+
 async function deliver(
-  inputs: Inputs,
-  old: State | undefined,
+  { inputs: properties, state, oldInputs }: Applied,
   { run, urn }: Operation,
   step: Step,
 ): Promise<Properties> {
+  const [inputs, old] = [properties as Inputs, state as State | undefined];
   const { ref } = inputs;
   const supply = run.images.of(urn);
   const host = run.hosts.get(inputs.host);
   const names = furtherNames(inputs);
-  const claim = claimOf(ref, urn);
+  const claimant = claimantOf(urn, ref);
+  const hasMoved = old !== undefined && machineOf(old.host) !== machineOf(inputs.host);
   const digest = inputs.push ? await supply.publish(names, step) : undefined;
   await supply.provide(host, step);
-  const { imageId, size } = await tagImage(host, ref, [...names, claim], step);
-  if (old && machineOf(old.host) === machineOf(inputs.host)) {
-    const dropped = furtherNames(old).filter((name) => !names.includes(name));
-    await untag(
-      host,
-      [...dropped, ...(old.claim === undefined || old.claim === claim ? [] : [old.claim])],
-      old.imageId,
-      step,
-    );
+  if (hasMoved) {
+    // Before the new claims are made, as both names may be one machine. The old one may be gone.
+    const left = run.hosts.get(((oldInputs ?? old) as State).host);
+    await dropClaims(left, [old.ref, ...furtherNames(old)], old.claimant, step).catch(() => undefined);
   }
+  const claims = [ref, ...names].map((name) => claimOn(name, claimant));
+  const { imageId, size } = await tagImage(host, ref, [...names, ...claims], step);
+  if (old && !hasMoved) await release(host, old, old.claimant === claimant ? [ref, ...names] : [], step);
   step.report.status(`${ref} is on ${host.name}${inputs.push ? " and in its registry" : ""}`);
-  return { ...compared(inputs), format: STATE_FORMAT, imageId, size, claim, ...pushed(ref, digest) };
+  return { ...compared(inputs), format: STATE_FORMAT, imageId, size, claimant, ...pushed(ref, digest) };
 }
 
 /** A tag that has moved on is no drift, as another stack may have the same `latest`. One that is gone is. */
@@ -120,6 +136,12 @@ export const image: Resource = {
     // The steps stand for a typed Dockerfile.
     const unstored = ["secrets", ...(typeof args.dockerfile === "string" ? [] : ["dockerfile"])];
     if (!settings) return { ...omit(args, [...unstored, "credentials"]), ref: UNKNOWN };
+    for (const key of ["labels", "cacheFrom", "cacheTo", "contexts"] as const) {
+      if (!leaves(settings[key]).some((leaf) => secrets.isIn(String(leaf)))) continue;
+      operation.report.warn(
+        `${key}: holds a secret, which Docker takes only as an argument that the host's users can see.`,
+      );
+    }
     const recipe = await recipeOf(settings, operation);
     const ref = hasUnknown(recipe.content) ? UNKNOWN : `${settings.repository}:${contentTag(digestOf(recipe.content))}`;
     const supply = new ImageSupply(ref, settings, recipe, run);
@@ -135,21 +157,17 @@ export const image: Resource = {
     return { changes: changesBetween(compared(state), compared(inputs)) };
   },
 
-  preview: (inputs) => ({
-    ...compared(inputs),
-    format: STATE_FORMAT,
-    imageId: UNKNOWN,
-    size: UNKNOWN,
-    claim: UNKNOWN,
-    ...pushed(UNKNOWN, inputs.push ? UNKNOWN : undefined),
-  }),
+  preview(inputs, state) {
+    const made = { imageId: UNKNOWN, size: UNKNOWN, ...pushed(UNKNOWN, inputs.push ? UNKNOWN : undefined) };
+    const identity = (properties: Properties): Properties => pick(compared(properties), ["ref", "host", "push"]);
+    const known = state && same(identity(state), identity(inputs)) ? pick(state, Object.keys(made)) : {};
+    return { ...compared(inputs), format: STATE_FORMAT, claimant: UNKNOWN, ...made, ...known };
+  },
 
-  apply({ inputs, state }, operation) {
+  apply(resource, operation) {
     const { run, report } = operation;
-    const limit = { seconds: (inputs as Inputs).timeoutSeconds, setting: "timeoutSeconds" };
-    return runStep({ report, signal: run.signal }, limit, (step) =>
-      deliver(inputs as Inputs, state as State | undefined, operation, step),
-    );
+    const limit = { seconds: (resource.inputs as Inputs).timeoutSeconds, setting: "timeoutSeconds" };
+    return runStep({ report, signal: run.signal }, limit, (step) => deliver(resource, operation, step));
   },
 
   read({ inputs, state }, operation) {
@@ -162,17 +180,20 @@ export const image: Resource = {
 
   async remove({ inputs, state }, { run, report, urn }) {
     assertReadable(state);
-    const { ref, claim, imageId } = state as State;
+    const old = state as State;
+    const { ref } = old;
     const host = run.hosts.get((inputs as Inputs).host);
-    // A replaced resource is deleted after its successor, which has the same image and claim, was made.
+    // A replaced resource is deleted after its successor, which has the same image and claims, was made.
     if (run.images.get(urn)?.reference === ref) return;
     await runStep({ report }, BOOKKEEPING, async (step) => {
-      const isClaimed = await dropClaim(host, ref, claim, step);
-      if (run.imageSuppliers.has(ref)) return;
-      if (isClaimed) return report.info(`${ref} stays on ${host.name}, as another Image has it too.`);
-      const used = await untag(host, furtherNames(state as State), imageId, step);
-      if (!(await removeUnusedImage(host, ref, step))) used.push(ref);
-      for (const name of used) report.info(`${name} stays on ${host.name}, as a container uses it.`);
+      const staying = await release(host, old, [], step);
+      // One whose state is older than claims has made none.
+      const isWanted = [...run.images.values()].some(
+        ({ reference, settings }) => reference === ref && machineOf(settings.host) === machineOf(old.host),
+      );
+      if (!(ref in staying) && !isWanted && !(await removeUnusedImage(host, ref, step)))
+        staying[ref] = "a container uses it";
+      for (const [name, reason] of Object.entries(staying)) report.info(`${name} stays on ${host.name}, as ${reason}.`);
     });
   },
 };

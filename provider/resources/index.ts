@@ -32,6 +32,7 @@ const RESOURCES: Record<string, () => Promise<Resource>> = {
   "berth:index:Download": async () => (await import("./download.js")).download,
   "berth:index:Extraction": async () => (await import("./extraction.js")).extraction,
   "berth:index:BuildStep": async () => (await import("./build-step.js")).buildStep,
+  "berth:index:TestEnvironment": async () => (await import("./test-environment.js")).testEnvironment,
 };
 
 export async function functionOf(token: string): Promise<typeof locate> {

@@ -7,6 +7,7 @@ import type { Member } from "../release/member";
 import { ancestorsOf, inTurn } from "../release/order";
 import { observeResult, withTrueState, type Participant } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
+import { runPreflight } from "./preflight";
 import { kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { checkForget, pairParts, storedEntries } from "./release-pairing";
 import { stateOf } from "./release-state";
@@ -120,6 +121,9 @@ export async function applyRelease(resource: Applied, operation: Operation): Pro
   const paired = await pairParts(inputs, state, operation, oldInputs);
   checkForget(inputs, state, paired, report);
   const parts = paired.filter(({ stored }) => stored !== undefined || !isRollback);
+  // No failing test may stand in the way of a rollback.
+  const problem = isRollback ? undefined : await runPreflight(inputs.preflight ?? [], run, report);
+  if (problem !== undefined) throw new Error(`${problem}\nNothing was deployed.`);
   const participants = await enlist(id, parts);
   const members = [...participants].map(([part, participant]) =>
     memberOf(part, participant, inputs, orderOf(part, parts)),

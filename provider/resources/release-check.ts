@@ -6,10 +6,12 @@ import { suggest } from "../common/suggest";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { seconds, strictObject, validate } from "../common/validate";
 import { machineOf, type HostSpec } from "../host/schema";
+import { preflightSchema } from "../release/config";
 import { findCycle } from "../release/order";
 import { assertNoHostChecks, checkSchema, RELEASE_KEYS, releaseShape } from "../release/schema";
 import { deployableOf } from ".";
 import { warnIfFrozen } from "./finish";
+import { checkPreflight } from "./preflight";
 import {
   ENTRY_KEYS,
   hostedOf,
@@ -51,6 +53,7 @@ const releaseSchema = strictObject({
     }),
   ),
   ...releaseSettingsShape,
+  preflight: preflightSchema.optional(),
 });
 
 function assertOrderly({ members }: Inputs): void {
@@ -154,7 +157,12 @@ export async function checkRelease(
     async (name) => [name, await checkMember(name, args, previous, operation)] as const,
   );
   await Promise.allSettled(checks);
-  await gatherFaults([() => assertOrderly(args), () => assertOneHost(args), ...checks.map((check) => () => check)]);
+  await gatherFaults([
+    () => checkPreflight(args.preflight ?? []),
+    () => assertOrderly(args),
+    () => assertOneHost(args),
+    ...checks.map((check) => () => check),
+  ]);
   const members = Object.fromEntries(await Promise.all(checks));
   assertApart(members);
   return { ...args, members };

@@ -2,6 +2,7 @@
 import { InputError } from "../common/errors";
 import { digestOf, omit, pick, type Path, type Properties } from "../common/json";
 import type { Reporter } from "../common/step";
+import type { Preflight } from "../release/config";
 import { RELEASE_KEYS, type Check, type ReleaseSettings } from "../release/schema";
 import { MEMBER_TYPES } from ".";
 import type { Deployable, Phase } from "./deployable";
@@ -23,7 +24,8 @@ export type Entry = Properties &
     access?: Properties;
   };
 
-export type Inputs = Properties & ReleaseSettings & { members: Record<string, Entry>; forget: string[] };
+export type Inputs = Properties &
+  ReleaseSettings & { members: Record<string, Entry>; forget: string[]; preflight?: Preflight };
 
 export type State = Inputs & {
   format: number;

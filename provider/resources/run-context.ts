@@ -1,5 +1,6 @@
 import { Cache } from "../cache/cache";
 import { cacheFolder } from "../common/cache-folder";
+import { messageOf } from "../common/errors";
 import type { Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
@@ -13,6 +14,8 @@ import { Guards } from "../release/guards";
 import type { Survey } from "../workload/survey";
 import type { PlannedDownload } from "./download";
 import type { ImageSupply } from "./image-supply";
+import { checkPreflight, runPreflight } from "./preflight";
+import type { PlannedEnvironment } from "./test-environment";
 
 /** What a resource's check read from disk, kept so that its create or update sends just what was planned. */
 class Planned<Value> extends Map<string, Value> {
@@ -31,9 +34,12 @@ export class RunContext {
   readonly composeFiles = new Planned<LocalFiles>();
   readonly containerSources = new Planned<LocalSources>();
   readonly images = new Planned<ImageSupply>();
+  readonly environments = new Planned<PlannedEnvironment>();
   readonly downloads = new Planned<PlannedDownload>();
   /** By reference: how an `Image` of this program reaches a host that lacks it. */
   readonly imageSuppliers = new Map<string, Supplier>();
+  /** By reference: the last push that was asked for. */
+  readonly publications = new Map<string, Promise<unknown>>();
   /** By URN: the services of a RancherUpgrade or KubernetesUpgrade, as its check read them. */
   readonly surveys = new Map<string, Survey>();
   /** By address: the URN of the resource that names a service. */
@@ -49,7 +55,12 @@ export class RunContext {
   /** Warns here, as Pulumi tells a provider nothing else in the preview of a destroy. */
   async configure(values: Properties, report: Reporter): Promise<void> {
     const config = parseConfig(values);
-    const guards = new Guards(config, new Git(this.projectDirectory), this.hosts.local, this.signal);
+    await checkPreflight(config.preflight).catch((error: unknown) => {
+      throw new Error(messageOf(error).replace(/^/gm, "berth:"), { cause: error });
+    });
+    const guards = new Guards(config, new Git(this.projectDirectory), (own) =>
+      runPreflight(config.preflight, this, own),
+    );
     this.configured = { config, guards };
     await guards.warn(report);
   }

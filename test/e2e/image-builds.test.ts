@@ -43,7 +43,7 @@ test("every instruction arrives", async () => {
     .arg("WORD", "default")
     .workdir(expand("/$WORD"))
     .copy("package*.json", "./")
-    .copy("app", "app", { exclude: [/\.test\./], chown: "nobody", chmod: "750" })
+    .copy("app", "app", { exclude: [/\.test\./], chown: expand("${OWNER:-nobody}"), chmod: "750" })
     .copy(join(outside, "far.txt"), "./", { link: true })
     .copy("/usr/bin/redis-cli", ".", { from: "redis:8" })
     .add("data.tar", "data/")
@@ -98,7 +98,7 @@ test("every instruction arrives", async () => {
     Volumes: { "/data": {}, "/my data": {} },
     User: "65534:65534",
     StopSignal: "SIGQUIT",
-    Healthcheck: { Test: ["CMD", "/bin/ash", "-c", "true"], Interval: 1.5e9, Retries: 2 },
+    Healthcheck: { Test: ["CMD-SHELL", "true"], Interval: 1.5e9, Retries: 2 },
     Entrypoint: ["env"],
     Cmd: ["/bin/ash", "-c", "echo $0"],
     OnBuild: ["COPY . /src", "RUN make"],

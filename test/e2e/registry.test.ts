@@ -128,7 +128,8 @@ test("destroy leaves an image that another stack has, and a tag that a container
     latest: true,
   });
   const stacks = [new Pipeline(), new Pipeline()];
-  for (const stack of stacks) await stack.up("Image", args);
+  await stacks[0].up("Image", { ...args, tags: ["a", "own"] });
+  await stacks[1].up("Image", args);
   const { ref, imageId } = stacks[0].resources.Image.state;
   await stacks[0].nextRun().resources.Image.destroy();
   expect(await localTags(repository)).toEqual([ref.split(":")[1], "a", "b", "latest"].sort());
@@ -138,6 +139,25 @@ test("destroy leaves an image that another stack has, and a tag that a container
   expect(await on("host1", `docker image inspect --format '{{.RepoTags}}' ${imageId}`)).toBe(`[${repository}:latest]`);
   expect(await localTags(repository)).toEqual(["b", "latest"]);
   await on("host1", `docker rm ${repository}; docker image rm ${repository} ${repository}:b`);
+});
+
+test("two Images with one reference push once, and the delete of one leaves the tags of its successor", async () => {
+  const repository = `localhost:5000/${uniqueName()}`;
+  const dockerfile = from("busybox:1.37").label({ repository });
+  const args = { repository, dockerfile, host: hostSpec(), push: true, latest: true };
+  const pipeline = new Pipeline();
+  const twins = await Promise.all(["a", "b"].map((name) => pipeline.up("Image", plain(args), name)));
+  const pushes = ["a", "b"]
+    .flatMap((name) => pipeline.resources[name].statuses)
+    .filter((status) => status === `pushing ${twins[0].ref}`);
+  expect([pushes.length, twins[1].digest]).toEqual([1, twins[0].digest]);
+
+  const successor = await pipeline
+    .nextRun()
+    .up("Image", plain({ ...args, push: false, buildArgs: { UNUSED: "1" } }), "c");
+  expect(successor.imageId).toBe(twins[0].imageId);
+  await Promise.all(["a", "b"].map((name) => pipeline.resources[name].destroy()));
+  expect(await localTags(repository)).toEqual([successor.ref.split(":").at(-1), "latest"].sort());
 });
 
 test("it pushes with the deployer's docker login, from a file or a credential helper", async () => {

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { tempFolder, writeFiles } from "../support/folder";
 import { Pipeline, tarOf } from "../support/pipeline";
@@ -82,13 +82,13 @@ test("it takes other resources' files, which are made again at need, and cannot 
 test.each([
   [
     { command: "echo the $TOKEN is bad\nsh -c 'exit 3'\ntouch out", secrets: { TOKEN: "canary" } },
-    "exit code 3.\nIt said:\n  the [secret] is bad",
+    "exit code 3\nIt said:\n  the [secret] is bad",
   ],
   [{ command: "cat file >out" }, "file: No such file"],
   [{ command: "true" }, "outputs: the command made no out."],
   [
     { command: "echo started; sleep 60", timeoutSeconds: 2 },
-    "timed out after 2 s (timeoutSeconds).\nIt said:\n  started",
+    "timed out after 2 s (timeoutSeconds)\nIt said:\n  started",
   ],
   [{ inputs: ["absent"] }, "inputs[0]: absent does not exist"],
   [{ inputs: ["file", "*.md"] }, "inputs[1]: *.md matches nothing"],
@@ -102,4 +102,32 @@ test.each([
   expect(
     readdirSync(pipeline.cache, { recursive: true }).filter((name) => !/^v1(\/(locks|work))?$/.test(String(name))),
   ).toEqual([]);
+});
+
+test("what one stack made with its secrets is not served to another", async () => {
+  const accept = new Pipeline();
+  const made = async (pipeline, TOKEN) =>
+    read(
+      await pipeline.path(
+        await pipeline.up("BuildStep", { command: "printf $TOKEN >out", secrets: { TOKEN }, outputs: "out" }),
+      ),
+    );
+  const production = new Pipeline({}, accept.cache);
+  expect([await made(accept, "first"), await made(production, "second")]).toEqual(["first", "second"]);
+});
+
+test("an input that is a link means its target, a lost link is reported, and a daemon is not waited for", async () => {
+  const shared = tempFolder({ file: "1" });
+  const pipeline = new Pipeline();
+  symlinkSync(shared, join(pipeline.folder, "config"));
+  const command = "sleep 30 & mkdir out; echo $! >out/pid; cp config/file out; ln -s ../config out/lost";
+  const args = { command, inputs: ["config"], outputs: "out", timeoutSeconds: 20 };
+  const path = await pipeline.path(await pipeline.up("BuildStep", args));
+  process.kill(Number(read(path, "pid")));
+  expect(pipeline.resources.BuildStep.output).toContain("out/lost is a link to ../config");
+  writeFiles(shared, { file: "2" });
+  expect([read(path, "file"), await pipeline.nextRun().preview("BuildStep", args)]).toEqual([
+    "1",
+    ["sources.0", "source"],
+  ]);
 });

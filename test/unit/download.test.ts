@@ -2,6 +2,8 @@ import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { mayGetHeaders } from "../../provider/download/request";
+import { UNKNOWN } from "../../provider/common/unknown";
+import { secret } from "../support/deployment";
 import { Pipeline, sha256 } from "../support/pipeline";
 import { certificate, startProxy, startServer } from "../support/servers";
 
@@ -206,4 +208,15 @@ test.each([
   [{ ca: "absent.pem" }, "ca: cannot be read"],
 ])("%j is refused", async (args, message) => {
   await expect(new Pipeline().preview("Download", { url: "http://127.0.0.1:9/a", ...args })).rejects.toThrow(message);
+});
+
+test("a secret URL is never stored or shown in another form, and unknown headers are no diff", async () => {
+  const server = await startServer(whole);
+  const url = secret(`${server.url.replace("//", "//me:pw@")}/canary/file?token=canary\n`);
+  const pipeline = new Pipeline();
+  await pipeline.up("Download", { url });
+  const { stored, statuses } = pipeline.resources.Download;
+  const clear = JSON.stringify(stored, (key, value) => (key === "value" ? undefined : value));
+  expect(clear + pipeline.run.secrets.redact(statuses.join())).not.toContain("canary");
+  expect(await pipeline.preview("Download", { url, headers: UNKNOWN })).toEqual([]);
 });

@@ -56,16 +56,18 @@ test("errors name the files that were searched, and the line", () => {
   );
   expect(() => properties(folder, "b")).toThrow("b.local.properties: line 2 has \\u without four hex digits");
   expect(() => properties(`${folder}/absent`, "a")).toThrow("is not a folder");
+  expect(properties(".", "a").has("a")).toBe(false);
 });
 
 describe("references", () => {
   const folder = tempFolder({
     "a.properties":
-      "version=21\nhost=web1\nsha256=x\njdk=jdk:@version\njdk.url=https://@host/jdk-@version.tar.gz\nloop=@{pool}\npool=@loop",
+      "version=21\nhost=web1\nsha256=x\njdk=jdk:@version\njdk.url=https://@host/jdk-@version.tar.gz\nloop=@{pool}\npool=@loop\nfar=@mirror/a",
   });
   test.each([
     ["@jdk.url", "https://web1/jdk-21.tar.gz"],
     ["@jdk", "jdk:21"],
+    ["http://me:pw!@host:80/ http://a:@version/", "http://me:pw!@host:80/ http://a:21/"],
     ["v@{version}x", "v21x"],
     ["me@host app@sha256:ab /@scope/name a@@b", "me@host app@sha256:ab /@scope/name a@@b"],
     ["@@version @@{version}", "@version @{version}"],
@@ -75,6 +77,7 @@ describe("references", () => {
 
   test.each([
     ["@jkd.url", "jkd.url is not set"],
+    ["@far", "mirror is not set"],
     ["a-@{other}", "other is not set"],
     ["@loop", "loop -> pool -> loop"],
   ])("%s is refused", (text, message) => {

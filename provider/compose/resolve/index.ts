@@ -10,7 +10,7 @@ import type { Model, Service } from "../model";
 import type { ComposeArguments } from "../schema";
 import { inlineContents } from "./contents";
 import { nameBuiltImages, replaceImages, type BuildSources } from "./images";
-import { loadProject } from "./load";
+import { loadProject, type OutsideProfiles } from "./load";
 import { scanMounts } from "./mounts";
 import { relativeTo } from "./paths";
 import { ComposeReader } from "./reader";
@@ -80,10 +80,10 @@ export async function resolveModel(
   args: ComposeArguments,
   { pulumiDirectory, local, host, defaultName, secrets }: Surroundings,
   step: Step,
-): Promise<{ model: Model; files: LocalFiles }> {
+): Promise<{ model: Model; files: LocalFiles } & OutsideProfiles> {
   trackSplitSecrets(args, secrets);
   const reader = new ComposeReader(local, host, pulumiDirectory, args.env, step);
-  const { project, directory, fromVariables } = await loadProject(
+  const { project, directory, fromVariables, ...outsideProfiles } = await loadProject(
     args,
     reader,
     pulumiDirectory,
@@ -117,5 +117,5 @@ export async function resolveModel(
     ready,
     boot,
   };
-  return { model, files: { directory, mounts, builds } };
+  return { model, files: { directory, mounts, builds }, ...outsideProfiles };
 }

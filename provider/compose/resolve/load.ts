@@ -13,22 +13,28 @@ import { withPortablePaths } from "./paths";
 import type { ComposeReader, Reading } from "./reader";
 import { Sources } from "./sources";
 
-export interface Loaded {
+export interface OutsideProfiles {
+  /** The services that run only because `startServices` asks for them. */
+  readonly onRequest: readonly string[];
+  /** The services that do not run. */
+  readonly dormant: readonly string[];
+}
+
+export interface Loaded extends OutsideProfiles {
   readonly project: Project;
   /** Where the project's relative paths start. */
   readonly directory: string;
   readonly fromVariables: ReadonlyMap<string, string>;
 }
 
-async function mainFiles(args: ComposeArguments, sources: Sources, pulumiDirectory: string): Promise<string[]> {
-  const named = args.files ?? (args.services ? [] : await sources.defaultFiles(args.env));
+function existing(key: string, named: readonly string[], pulumiDirectory: string): string[] {
   const faults = named.flatMap((file, index): Fault[] =>
     statSync(resolve(pulumiDirectory, file), { throwIfNoEntry: false })?.isFile()
       ? []
       : [
           {
-            path: ["files", index],
-            reason: `${file} does not exist, or is not a file. Paths start at the folder of Pulumi.yaml.`,
+            path: [key, index],
+            reason: `${file} does not exist, or is not a file. Paths start at ${pulumiDirectory}.`,
           },
         ],
   );
@@ -94,14 +100,16 @@ export async function loadProject(
   report: Reporter,
 ): Promise<Loaded> {
   const sources = new Sources(reader, pulumiDirectory);
-  const files = await mainFiles(args, sources, pulumiDirectory);
+  const envFiles = args.envFiles && existing("envFiles", args.envFiles, pulumiDirectory);
+  const named = args.files ?? (args.services ? [] : await sources.defaultFiles(args.env, envFiles));
+  const files = existing("files", named, pulumiDirectory);
   const directory = files[0] === undefined ? pulumiDirectory : dirname(files[0]);
   const generate = (name: string, content: string): string => {
     sources.mirror.set(join(directory, name), content);
     return join(directory, name);
   };
   const inline = generate("(inline model)", inlineModel(args));
-  await sources.collect([...files, inline], directory);
+  await sources.collect([...files, inline], directory, envFiles);
 
   // First, so that a name in the user's files wins; last, so that a service needs no image of its own.
   const first = generate("(defaults)", composeFileOf({ name: defaultName, services: { [PROBE_NAME]: PROBE_SERVICE } }));
@@ -110,6 +118,7 @@ export async function loadProject(
   const config = [
     `--project-directory=${reader.relative(directory)}`,
     ...(args.projectName === undefined ? [] : [`--project-name=${args.projectName}`]),
+    ...(envFiles ?? []).map((file) => `--env-file=${reader.relative(file)}`),
     ...[first, ...files, inline, last].map((file) => `--file=${reader.relative(file)}`),
     // An empty list must still override COMPOSE_PROFILES in `.env`.
     ...(args.profiles ? [PROBE_NAME, ...args.profiles] : []).map((profile) => `--profile=${profile}`),
@@ -135,5 +144,8 @@ export async function loadProject(
   for (const [name, { content }] of Object.entries(args.secrets ?? {})) {
     if (content !== undefined && name in project.secrets) project.secrets[name] = { content };
   }
-  return { project, directory, fromVariables: sources.fromVariables };
+  const active = Object.keys(asProperties(reading.documents[0]?.services));
+  const onRequest = Object.keys(project.services).filter((name) => !active.includes(name));
+  const dormant = known.filter((name) => !(name in project.services));
+  return { project, directory, fromVariables: sources.fromVariables, onRequest, dormant };
 }

@@ -7,7 +7,7 @@ import { asList, asProperties, type Properties } from "../../common/json";
 import { decodeText } from "../../common/text";
 import { LOCAL, type ComposeReader } from "./reader";
 
-const DEFAULT_FILES = ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
+export const DEFAULT_FILES = ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
 const OVERRIDE_FILES = [
   "compose.override.yml",
   "compose.override.yaml",
@@ -57,11 +57,10 @@ export class Sources {
   ) {}
 
   /** The files that `docker compose` would take in the project's folder. */
-  async defaultFiles(env: Record<string, string>): Promise<string[]> {
-    const envFile = join(this.projectDirectory, ".env");
-    if (this.add(envFile)?.includes("COMPOSE_FILE") || "COMPOSE_FILE" in env) {
+  async defaultFiles(env: Record<string, string>, envFiles = [join(this.projectDirectory, ".env")]): Promise<string[]> {
+    if (envFiles.filter((file) => this.add(file)?.includes("COMPOSE_FILE")).length > 0 || "COMPOSE_FILE" in env) {
       const texts = ["${COMPOSE_FILE-}", "${COMPOSE_PATH_SEPARATOR:-:}"];
-      const [files = "", separator = ":"] = await this.reader.interpolate(texts, this.mirror, [envFile]);
+      const [files = "", separator = ":"] = await this.reader.interpolate(texts, this.mirror, envFiles);
       if (files !== "") return files.split(separator);
     }
     const first = (names: string[]): string[] =>
@@ -74,8 +73,7 @@ export class Sources {
   }
 
   /** Takes in the project's own files, and all that they refer to. */
-  async collect(files: readonly string[], directory: string): Promise<void> {
-    const envFiles = [join(directory, ".env")];
+  async collect(files: readonly string[], directory: string, envFiles = [join(directory, ".env")]): Promise<void> {
     for (const file of envFiles) this.add(file);
     for (const file of files) await this.visit(file, { directory, envFiles, role: "main" });
   }

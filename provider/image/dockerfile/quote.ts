@@ -4,8 +4,9 @@ import type { Word } from "./schema";
 
 /** Only `$` keeps its meaning in a text to expand. */
 export function quoteWord(word: Word): string {
-  if (typeof word !== "string")
-    {return /^[\w$/.:@{}+-]+$/.test(word.expand) ? word.expand : `"${word.expand.replace(/["\\]/g, "\\$&")}"`;}
+  if (typeof word !== "string") {
+    return /^[\w$/.:@{}+-]+$/.test(word.expand) ? word.expand : `"${word.expand.replace(/["\\]/g, "\\$&")}"`;
+  }
   return /^[\w/.][\w/.:@+-]*$/.test(word) ? word : `"${word.replace(/["\\$]/g, "\\$&")}"`;
 }
 
@@ -50,14 +51,18 @@ const LONGEST_LINE = 10_000;
 /** A script of several lines stops at its first failure, unless it is for another interpreter. */
 export function scriptOf(written: string, shell: readonly string[]): string {
   const script = dedent(written);
-  const isShell = /sh$/.test(shell[0] ?? "") && !script.startsWith("#!");
+  const isShell = shell.some((word) => /(^|\/)(ba|da|a|k|z)?sh$/.test(word)) && !script.startsWith("#!");
   return isShell && script.trim().includes("\n") ? `set -e\n${script}` : script;
+}
+
+/** Whether a script can follow an instruction as it is. */
+export function isPlain(script: string): boolean {
+  return !/^[-[\s]|[\r\n]|<<|\\\s*$|\s$|^$/.test(script) && script.length < LONGEST_LINE;
 }
 
 /** What follows RUN and its flags. */
 export function runText(script: string): string {
-  const isPlain = !/^[-[\s]|[\r\n]|<<|\\\s*$|\s$|^$/.test(script) && script.length < LONGEST_LINE;
-  if (isPlain) return script;
+  if (isPlain(script)) return script;
   let end = "END";
   while (script.includes(end)) end += "_";
   return `<<'${end}'\n${script}\n${end}`;

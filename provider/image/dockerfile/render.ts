@@ -4,7 +4,7 @@ import { leaves, type Path } from "../../common/json";
 import { suggest } from "../../common/suggest";
 import { hasUnknown } from "../../common/unknown";
 import { REFERENCE } from "../reference";
-import { flags, jsonList, mountFlag, quoteWord, runText, scriptOf, wordList } from "./quote";
+import { flags, isPlain, jsonList, mountFlag, quoteWord, runText, scriptOf, wordList } from "./quote";
 import type { Instruction, Mount, Word } from "./schema";
 import type { Staging } from "./staging";
 
@@ -91,8 +91,9 @@ class Renderer {
   private async source(body: Of<"copy">, isLocal: boolean, path: Path): Promise<Word> {
     const { source, include, exclude } = body;
     if (!isLocal || this.isTrigger) {
-      if (include ?? exclude)
-        {throw InputError.at(path, "include and exclude work only on files from this machine. Remove them.");}
+      if (include ?? exclude) {
+        throw InputError.at(path, "include and exclude work only on files from this machine. Remove them.");
+      }
       return source;
     }
     if (typeof source !== "string") {
@@ -118,8 +119,13 @@ class Renderer {
     if (this.isTrigger || leaves(body.to).join().endsWith("/")) {
       throw InputError.at(path, "needs the name of a file in this image. Give one, and not in onBuild.");
     }
-    const chmod = body.chmod ?? (body.content.startsWith("#!") ? "755" : "644");
-    return this.place("COPY", this.staging.file(body.content), { ...body, chmod });
+    const mode = parseInt(body.chmod ?? (body.content.startsWith("#!") ? "755" : "644"), 8);
+    // Some versions of BuildKit give --chmod to the folders that they make too, so it is left for a mode that we cannot send.
+    const isReadable = (mode & 0o400) !== 0;
+    return this.place("COPY", this.staging.file(body.content, mode | 0o400), {
+      ...body,
+      chmod: isReadable ? undefined : body.chmod,
+    });
   }
 
   private pairs(verb: string, values: Record<string, Word>, path: Path): string {
@@ -127,8 +133,9 @@ class Renderer {
     const declarations: string[] = [];
     const written = Object.entries(values).map(([name, value]) => {
       if (typeof value !== "string" || !/[\r\n]/.test(value)) return `${quoteWord(name)}=${quoteWord(value)}`;
-      if (this.isTrigger)
-        {throw InputError.at([...path, name], "has a line break, which onBuild cannot hold. Remove it.");}
+      if (this.isTrigger) {
+        throw InputError.at([...path, name], "has a line break, which onBuild cannot hold. Remove it.");
+      }
       const argument = `berth_text_${Object.keys(this.buildArgs).length + 1}`;
       this.buildArgs[argument] = value;
       declarations.push(`ARG ${argument}`);
@@ -138,6 +145,8 @@ class Renderer {
   }
 
   private command(command: string | readonly string[]): string {
+    // Only Docker knows the shell of the base image.
+    if (typeof command === "string" && isPlain(command)) return command;
     return jsonList(typeof command === "string" ? [...this.shell, scriptOf(command, this.shell)] : command);
   }
 

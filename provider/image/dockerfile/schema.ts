@@ -13,7 +13,7 @@ const value = z.union([text, expanded]);
 const command = z.union([nonEmptyText, z.array(text)]);
 /** BuildKit reads an instruction's flags byte by byte. */
 const flag = nonEmptyText.regex(/^[\x20-\x7e]*$/, "holds a character that Docker misreads in a flag. Use plain ASCII.");
-const platform = z.union([flag, strictObject({ expand: flag })]);
+const flagWord = z.union([flag, strictObject({ expand: flag })]);
 const mode = z.string().regex(/^[0-7]{3,4}$/, 'is not a mode. Write it in octal, like "755".');
 const id = z.int().min(0, "must be 0 or more.");
 const stageName = z.string().regex(/^[a-z][a-z0-9._-]*$/, "is not a stage name. Use lower case, digits, ., _ and -.");
@@ -52,7 +52,7 @@ export const mount = z.discriminatedUnion(
   'is not a kind of mount. Use "bind", "cache", "secret" or "tmpfs".',
 );
 
-const placement = { to: word, chown: flag.optional(), chmod: mode.optional(), link: z.boolean().optional() };
+const placement = { to: word, chown: flagWord.optional(), chmod: mode.optional(), link: z.boolean().optional() };
 const port = z.union([
   z.int().min(1, "must be from 1 to 65535.").max(65535, "must be from 1 to 65535."),
   z.string().regex(/^\d{1,5}(-\d{1,5})?(\/(tcp|udp|sctp))?$/, 'is not a port. Write 80, "53/udp" or "8000-8010".'),
@@ -114,7 +114,7 @@ export const instructionShape = {
   from: strictObject({
     image: z.union([imageReference, expanded]),
     as: stageName.optional(),
-    platform: platform.optional(),
+    platform: flagWord.optional(),
   }),
   onBuild: trigger,
   maintainer: line.refine((name) => !name.trimEnd().endsWith("\\"), "ends in a backslash. Remove it."),

@@ -1,13 +1,14 @@
 // The build context of a typed Dockerfile: what it copies, and nothing else.
-import { createHash } from "node:crypto";
+
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Selection } from "../../cache/selection";
-import { onDisk, readSource, type Place, type Source } from "../../cache/source";
+import { readSource, type Place, type Source } from "../../cache/source";
 import { InputError } from "../../common/errors";
 import { splitAtWildcard } from "../../common/glob";
-import type { Path } from "../../common/json";
+import { digestOf, type Path } from "../../common/json";
 import { all } from "../../common/parallel";
+import { onDisk } from "../../common/project";
 import type { Step } from "../../common/step";
 import { hasUnknown, UNKNOWN } from "../../common/unknown";
 import type { ArchiveContents } from "../../host/archive";
@@ -53,6 +54,13 @@ export class Staging {
       throw InputError.at(path, `${written} is more than COPY can match. Copy the folder, with include.`);
     }
     const source = await this.read(wildcard.folder, path, { ...selection, include: [wildcard.pattern] });
+    const depth = wildcard.pattern.split("/").length;
+    const link = source.tree?.entries.find((entry) => entry.kind === "link" && entry.path.split("/").length === depth);
+    if (link)
+      throw InputError.at(
+        path,
+        `${written} matches the link ${link.path}. Copy that by its name, or the folder with include.`,
+      );
     return `${withoutWildcards(this.put(source.name ?? "files", source))}/${wildcard.pattern}`;
   }
 
@@ -60,9 +68,9 @@ export class Staging {
     return this.put("mounted", await this.read(written, path));
   }
 
-  file(content: string): string {
-    const digest = hasUnknown(content) ? UNKNOWN : createHash("sha256").update(content).digest("hex");
-    return this.put("written", { digest, open: () => Promise.resolve(content) });
+  file(text: string, mode: number): string {
+    const digest = hasUnknown(text) ? UNKNOWN : digestOf([text, mode]);
+    return this.put("written", { digest, open: () => Promise.resolve({ text, mode }) });
   }
 
   /** By path in the context. */

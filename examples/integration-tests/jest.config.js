@@ -1,0 +1,2 @@
+// The plain run needs no Docker.
+module.exports = { testPathIgnorePatterns: ["/node_modules/", "\\.docker\\.test\\.js$"] };

@@ -1,0 +1,4 @@
+// For jest's `globalTeardown`.
+import { stopShared } from "./jest-shared";
+
+export = stopShared;
