@@ -47,7 +47,8 @@ function offer(sha256: string | undefined, operation: Operation): void {
   operation.run.cache.offer(`download/${sha256}`, () => fetchAs(sha256, operation));
 }
 
-function stateOf(inputs: Properties, sha256: string, size: unknown): Properties {
+function stateOf(inputs: Properties, sha256: string, size: unknown, { secrets }: Operation): Properties {
+ trackSecretsOf(String(inputs.url), secrets);
   const source = formatHandle({ id: `download/${sha256}`, path: String(inputs.fileName) });
   return {
     format: STATE_FORMAT,
@@ -101,13 +102,13 @@ export const download: Resource = {
     return { changes: changesBetween(identity(inputs, state), identity(inputs, inputs)) };
   },
 
-  preview: (inputs, state) => stateOf(inputs, hashOf(inputs, state) ?? UNKNOWN, UNKNOWN),
+  preview: (inputs, state, operation) => stateOf(inputs, hashOf(inputs, state) ?? UNKNOWN, UNKNOWN, operation),
 
   async apply({ inputs, state }, operation) {
     const [file] = (await fetchAs(hashOf(inputs, state), operation)).entries;
     const { hash = "", size = 0 } = file ?? {};
     offer(hash, operation);
     operation.report.status(`${String(inputs.fileName)}, ${formatBytes(size)}, is in the cache`);
-    return stateOf(inputs, hash, size);
+    return stateOf(inputs, hash, size, operation);
   },
 };
