@@ -5,7 +5,7 @@ const typescript = require("typescript-eslint");
 const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
 const layers = [
-  ...["plugin", "resources", "environment", "release", ...targets, "systemd", "docker"],
+  ...["plugin", "schema", "resources", "environment", "release", "risks", ...targets, "systemd", "docker"],
   ...["build-step", "image", "download", "extraction", "cache", "host", "http", "common"],
 ];
 const layerRules = layers.map((layer, index) => ({
@@ -37,7 +37,7 @@ module.exports = defineConfig(
   { ignores: ["dist/"] },
   js.configs.recommended,
   {
-    files: ["**/*.js", "bin/*", "scripts/pulumi-language-nodejs"],
+    files: ["**/*.js", "bin/*", "scripts/{pulumi-language-nodejs,reference}"],
     languageOptions: { sourceType: "commonjs", globals: { process: "readonly", console: "readonly" } },
   },
   {

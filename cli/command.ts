@@ -18,6 +18,8 @@ export interface Command {
   readonly options: Readonly<Record<string, Option>>;
   /** What its arguments can be, for completion. */
   readonly choices?: readonly string[];
+  /** For a wrong command line, where 2 means something else. */
+  readonly usageExitCode?: number;
   /** Gives the exit code, unless that is 0. */
   run(call: Call): Promise<number | void> | void;
 }
@@ -73,6 +75,11 @@ export class Call {
     this.values.set(name, [...(this.values.get(name) ?? []), value ?? String(name === given)]);
   }
 
+  /** The arguments of a command for which `--` only ends the options. */
+  get names(): string[] {
+    return [...this.positionals, ...this.rest];
+  }
+
   /** Every time that the option was given. */
   all(name: string): string[] | undefined {
     return this.values.get(name);
@@ -103,7 +110,7 @@ export class Call {
   }
 
   assertNoArguments(): void {
-    const [extra] = [...this.positionals, ...this.rest];
+    const [extra] = this.names;
     if (extra !== undefined) throw new UsageError(`"${extra}" is not expected here. See --help.`);
   }
 }

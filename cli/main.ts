@@ -8,18 +8,44 @@ import { testCommand } from "./environment/test";
 import { helpOf } from "./help";
 import { importCommand } from "./import/command";
 import { exitCodeOf, Interrupted } from "./interruption";
+import { logsCommand } from "./operations/logs";
+import { historyCommand, statusCommand } from "./operations/reports";
+import { rollbackCommand } from "./operations/rollback";
+import { planCommand } from "./plan/command";
+import { doctorCommand } from "./setup/doctor";
+import { initCommand } from "./setup/init";
 import { paint } from "./terminal";
 
 const BERTH: Group = {
   summary: "",
-  commands: { test: testCommand, env: envCommands, import: importCommand, completion: completionCommand },
+  commands: {
+    init: initCommand,
+    doctor: doctorCommand,
+    plan: planCommand,
+    status: statusCommand,
+    logs: logsCommand,
+    history: historyCommand,
+    rollback: rollbackCommand,
+    test: testCommand,
+    env: envCommands,
+    import: importCommand,
+    completion: completionCommand,
+  },
 };
 
-async function dispatch(name: string, command: Command | Group, words: readonly string[]): Promise<number | void> {
-  if (!("commands" in command)) {
+async function execute(name: string, command: Command, words: readonly string[]): Promise<number | void> {
+  try {
     const call = new Call(words, { ...command.options, help: { short: "h", description: "" } });
-    return call.isOn("help") ? console.log(helpOf(name, command)) : command.run(call);
+    return call.isOn("help") ? console.log(helpOf(name, command)) : await command.run(call);
+  } catch (error) {
+    if (!(error instanceof UsageError) || command.usageExitCode === undefined) throw error;
+    console.error(error.message);
+    return command.usageExitCode;
   }
+}
+
+async function dispatch(name: string, command: Command | Group, words: readonly string[]): Promise<number | void> {
+  if (!("commands" in command)) return execute(name, command, words);
   const [first, ...others] = words;
   if (first === undefined) throw new UsageError(helpOf(name, command));
   if (first === "help" && others.length > 0) return dispatch(name, command, [...others, "--help"]);

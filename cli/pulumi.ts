@@ -3,27 +3,51 @@ import { spawnSync } from "node:child_process";
 import { messageOf } from "../provider/common/errors";
 import { section } from "../provider/common/text";
 
+export interface Answer {
+  readonly status: number | null;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
 export class Pulumi {
   constructor(private readonly directory: string) {}
 
-  /** A secret goes in as `input`, never as an argument. */
-  run(words: readonly string[], input = ""): string {
-    const { error, status, stdout, stderr } = spawnSync("pulumi", ["--non-interactive", "--color=never", ...words], {
-      cwd: this.directory,
-      input,
-      encoding: "utf8",
-    });
+  /** A secret goes in as `input`, never as an argument. With `mayAsk`, it has the terminal, if there is one. */
+  attempt(words: readonly string[], { input = "", mayAsk = false } = {}): Answer {
+    const isAsking = mayAsk && process.stdin.isTTY;
+    const { error, status, stdout, stderr } = spawnSync(
+      "pulumi",
+      [...(isAsking ? [] : ["--non-interactive", "--color=never"]), ...words],
+      {
+        cwd: this.directory,
+        encoding: "utf8",
+        maxBuffer: 1 << 29,
+        ...(isAsking ? { stdio: "inherit" } : { input }),
+      },
+    );
     if (error && status === null) {
       const isMissing = (error as NodeJS.ErrnoException).code === "ENOENT";
       throw new Error(isMissing ? "pulumi is not on the PATH. Install the Pulumi CLI." : `pulumi: ${messageOf(error)}`);
     }
-    if (status !== 0) {
-      throw new Error(`\`pulumi ${words.slice(0, 2).join(" ")}\` failed.${section("It said:", stderr)}`);
-    }
-    return stdout;
+    return { status, stdout: stdout ?? "", stderr: stderr ?? "" };
+  }
+
+  run(words: readonly string[], input = "", mayAsk = false): string {
+    const { status, stdout, stderr } = this.attempt(words, { input, mayAsk });
+    if (status === 0) return stdout;
+    throw new Error(`\`pulumi ${words.slice(0, 2).join(" ")}\` failed.${section("It said:", stderr || stdout)}`);
   }
 
   json<Result>(words: readonly string[]): Result {
     return JSON.parse(this.run([...words, "--json"])) as Result;
   }
+
+  /** Their short names. */
+  stacks(): string[] {
+    return this.json<{ name: string }[]>(["stack", "ls"]).map(({ name }) => name.replace(/^.*\//, ""));
+  }
+}
+
+export function stackOption(stack: string | undefined): string[] {
+  return stack === undefined ? [] : [`--stack=${stack}`];
 }

@@ -4,7 +4,7 @@ import type { buildStepSchema } from "../provider/build-step/schema";
 import { CachedFolder, type Selection, type Source } from "./cached-files";
 import type { ImageName } from "./dockerfile";
 import type { Inputs } from "./inputs";
-import { plain } from "./plain";
+
 import { resolveIn, type Properties } from "./properties";
 
 export interface PlacedInput extends Selection {
@@ -26,10 +26,12 @@ export interface BuildStepArgs
 /** A command that turns declared inputs into outputs. It runs again only if they change, or its outputs are missing. */
 export class BuildStep extends CachedFolder {
   constructor(name: string, { properties, ...args }: BuildStepArgs, options?: CustomResourceOptions) {
-    const inputs = plain({
-      ...args,
-      image: resolveIn(args.image, properties),
-    });
-    super("berth:index:BuildStep", name, { source: undefined, size: undefined, files: undefined, ...inputs }, options);
+    super(
+      "BuildStep",
+      name,
+      { ...args, image: resolveIn(args.image, properties) },
+      ["source", "size", "files"],
+      options,
+    );
   }
 }

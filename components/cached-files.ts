@@ -1,5 +1,6 @@
-import { CustomResource, interpolate, runtime, type Input, type Output } from "@pulumi/pulumi";
+import { interpolate, runtime, type Input, type Output } from "@pulumi/pulumi";
 import { PLAIN } from "./plain";
+import { BerthResource } from "./resource";
 
 /** Files for another resource: a path, a `Download`, an `Extraction`, a `BuildStep`, or a part of one from `at`. */
 export type Source = Input<string | CachedFiles>;
@@ -15,7 +16,7 @@ export interface Selection {
 const paths = new WeakMap<CachedFiles, Output<string>>();
 
 /** A resource whose result is files in the cache of the deploying machine. */
-export abstract class CachedFiles extends CustomResource {
+export abstract class CachedFiles extends BerthResource {
   /** Names the files for other Berth resources, the same on every machine. Passing the resource itself does that too. */
   declare readonly source: Output<string>;
   /** In bytes. */

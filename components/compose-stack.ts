@@ -1,14 +1,15 @@
-import { CustomResource, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { Endpoint } from "../provider/docker/endpoints";
 import type { composeStackSchema } from "../provider/resources/compose-stack-state";
 import type { Phase } from "../provider/resources/deployable";
+import { Deployment, withEnv, type WithExtras } from "./deployment";
 import type { Inputs } from "./inputs";
 
-export type ComposeStackArgs = Inputs<z.input<typeof composeStackSchema>>;
+export type ComposeStackArgs = Inputs<z.input<typeof composeStackSchema>> & WithExtras;
 
 /** A Compose project on one host. Each `up` upgrades it, verifies it, and finishes or rolls back. */
-export class ComposeStack extends CustomResource {
+export class ComposeStack extends Deployment {
   declare readonly projectName: Output<string>;
   /** Every published port, by service, replica and container port. */
   declare readonly endpoints: Output<Endpoint[]>;
@@ -17,15 +18,19 @@ export class ComposeStack extends CustomResource {
   declare readonly phase: Output<Phase>;
   /** Counts the revisions that were finished or held. */
   declare readonly revision: Output<number>;
+  /** Changes when a release finishes a new revision, and never by a hold or a rollback. */
+  declare readonly finishedRevision: Output<number | undefined>;
 
   constructor(name: string, args: ComposeStackArgs = {}, options?: CustomResourceOptions) {
-    const outputs = {
-      projectName: undefined,
-      unitName: undefined,
-      endpoints: undefined,
-      phase: undefined,
-      revision: undefined,
-    };
-    super("berth:index:ComposeStack", name, { ...outputs, ...args }, options);
+    super(
+      {
+        type: "ComposeStack",
+        outputs: ["projectName", "unitName", "endpoints", "phase", "revision", "finishedRevision"],
+        withPasswords: withEnv,
+      },
+      name,
+      args,
+      options,
+    );
   }
 }

@@ -2,8 +2,8 @@ import type { Input } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { instructionShape, mount } from "../provider/image/dockerfile/schema";
 import type { Selection, Source } from "./cached-files";
-import type { Image } from "./image";
-import type { Inputs } from "./inputs";
+
+import type { ImageResource, Inputs } from "./inputs";
 import { PLAIN } from "./plain";
 import { resolveIn, type Properties } from "./properties";
 
@@ -23,7 +23,7 @@ type Text = Input<string> | Expanded;
 /** A shell script, or a program and its arguments. */
 type Command = Input<string | Input<string>[]>;
 /** A reference, an `Image` of this program, or the name of an earlier stage. */
-export type ImageName = Input<string | Image>;
+export type ImageName = Input<string | ImageResource>;
 
 type BindMount = Extract<z.input<typeof mount>, { type: "bind" }>;
 export type Mount =

@@ -16,14 +16,7 @@ export class Download extends CachedFiles {
   declare readonly fileName: Output<string>;
 
   constructor(name: string, { properties, ...args }: DownloadArgs, options?: CustomResourceOptions) {
-    const inputs = {
-      source: undefined,
-      size: undefined,
-      fileName: undefined,
-      ...args,
-      url: resolveIn(args.url, properties),
-      sha256: resolveIn(args.sha256, properties),
-    };
-    super("berth:index:Download", name, inputs, options);
+    const resolved = { ...args, url: resolveIn(args.url, properties), sha256: resolveIn(args.sha256, properties) };
+    super("Download", name, resolved, ["source", "size", "fileName"], options);
   }
 }

@@ -3,7 +3,6 @@ import type { z } from "zod";
 import type { extractionSchema } from "../provider/extraction/schema";
 import { CachedFolder, type Selection, type Source } from "./cached-files";
 import type { Inputs } from "./inputs";
-import { plain } from "./plain";
 
 export interface ExtractionArgs
   extends Inputs<Omit<z.input<typeof extractionSchema>, "archive" | keyof Selection>>, Selection {
@@ -17,7 +16,6 @@ export class Extraction extends CachedFolder {
   declare readonly skippedSize: Output<number>;
 
   constructor(name: string, args: ExtractionArgs, options?: CustomResourceOptions) {
-    const outputs = { source: undefined, size: undefined, files: undefined, skippedSize: undefined };
-    super("berth:index:Extraction", name, { ...outputs, ...plain(args) }, options);
+    super("Extraction", name, args, ["source", "size", "files", "skippedSize"], options);
   }
 }

@@ -1,18 +1,12 @@
-import {
-  CustomResource,
-  interpolate,
-  output,
-  type CustomResourceOptions,
-  type Input,
-  type Output,
-} from "@pulumi/pulumi";
+import { interpolate, output, type CustomResourceOptions, type Input, type Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { imageSchema } from "../provider/image/schema";
 import type { Source } from "./cached-files";
 import { Dockerfile } from "./dockerfile";
-import type { Inputs } from "./inputs";
-import { deepMap, plain, PLAIN } from "./plain";
+import type { ImageResource, Inputs } from "./inputs";
+import { deepMap, pinnedReferenceOf, PLAIN } from "./plain";
 import { resolveIn, type Properties } from "./properties";
+import { BerthResource } from "./resource";
 
 type Settings = z.input<typeof imageSchema>;
 
@@ -23,7 +17,7 @@ export interface ImageArgs extends Inputs<Omit<Settings, "context" | "dockerfile
   /** A path, or a typed Dockerfile. Default: `Dockerfile` in the context. */
   dockerfile?: Input<string> | Dockerfile;
   /** Files and images that a Dockerfile names in FROM and --from. */
-  contexts?: Input<Record<string, Source | Image>>;
+  contexts?: Input<Record<string, Source | ImageResource>>;
   /** An image that another tool has saved, in Docker's or the OCI format. */
   archive?: Source;
   /** Looks up `@key` in `repository` and in a typed Dockerfile's `from`. */
@@ -41,7 +35,7 @@ function resolveNames({ repository, tags, dockerfile }: ImageArgs, properties: P
 }
 
 /** An image that is tagged by its content, and made only when that changes. */
-export class Image extends CustomResource {
+export class Image extends BerthResource {
   /** `repository:tag`. A preview knows it without building. */
   declare readonly ref: Output<string>;
   /** Docker's id of the image. */
@@ -54,16 +48,16 @@ export class Image extends CustomResource {
   declare readonly pinnedRef: Output<string | undefined>;
 
   constructor(name: string, { properties, ...args }: ImageArgs, options?: CustomResourceOptions) {
-    const asUrl = (part: unknown): unknown =>
-      part instanceof Image ? interpolate`docker-image://${part.ref}` : undefined;
-
-    const inputs = plain({
+    const asUrl = (part: unknown): unknown => {
+      const reference = part instanceof Image ? part.ref : pinnedReferenceOf(part);
+      return reference && interpolate`docker-image://${reference}`;
+    };
+    const inputs = {
       ...args,
       ...(properties && resolveNames(args, properties)),
       contexts: deepMap(args.contexts, asUrl),
-    });
-    const outputs = { ref: undefined, imageId: undefined, size: undefined, digest: undefined, pinnedRef: undefined };
-    super("berth:index:Image", name, { ...outputs, ...inputs }, options);
+    };
+    super("Image", name, inputs, ["ref", "imageId", "size", "digest", "pinnedRef"], options);
   }
 
   [PLAIN](): Output<string> {

@@ -1,5 +1,5 @@
 import { isRegExp } from "node:util/types";
-import { Output, Resource, type Inputs } from "@pulumi/pulumi";
+import { Output, Resource, RunError, type Inputs } from "@pulumi/pulumi";
 
 /** How one of our objects is written in a resource's arguments. Shared, as a program may load two copies of Berth. */
 export const PLAIN = Symbol.for("berth.plain");
@@ -18,11 +18,33 @@ export function deepMap(value: unknown, change: (part: unknown) => unknown): unk
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, descend(item)]));
 }
 
+/** By resource type: the output that names its image by digest. */
+const FOREIGN_IMAGES: Record<string, string> = {
+  "docker:index/image:Image": "repoDigest",
+  "docker:index/remoteImage:RemoteImage": "repoDigest",
+  "docker-build:index:Image": "ref",
+};
+
+/** Told by its type's name, so that nothing has to be loaded. */
+export function pinnedReferenceOf(value: unknown): Output<string> | undefined {
+  if (!Resource.isInstance(value)) return undefined;
+  const resource = value as unknown as Record<string, unknown>;
+  const key = FOREIGN_IMAGES[String(resource.__pulumiType)];
+  return key === undefined
+    ? undefined
+    : (resource[key] as Output<string | undefined>).apply((reference) => {
+        if (reference) return reference;
+        throw new RunError(
+          `A ${String(resource.__pulumiType)} has no ${key}, so it cannot be pinned. Push it, or pass its name.`,
+        );
+      });
+}
+
 /** Turns resources, Dockerfiles and regular expressions into values that Pulumi can carry. */
 export function plain(args: object): Inputs {
   const convert = (part: unknown): unknown => {
     if (isRegExp(part)) return { regex: part.source, flags: part.flags };
-    const written = (part as Convertible | null | undefined)?.[PLAIN]?.();
+    const written = (part as Convertible | null | undefined)?.[PLAIN]?.() ?? pinnedReferenceOf(part);
     return written === undefined ? undefined : deepMap(written, convert);
   };
   return deepMap(args, convert) as Inputs;

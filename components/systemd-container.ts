@@ -1,14 +1,15 @@
-import { CustomResource, type CustomResourceOptions, type Output } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { Endpoint } from "../provider/docker/endpoints";
 import type { Phase } from "../provider/resources/deployable";
 import type { systemdContainerSchema } from "../provider/resources/systemd-units";
+import { Deployment, withEnv, type WithExtras } from "./deployment";
 import type { Inputs } from "./inputs";
 
-export type SystemdContainerArgs = Inputs<z.input<typeof systemdContainerSchema>>;
+export type SystemdContainerArgs = Inputs<z.input<typeof systemdContainerSchema>> & WithExtras;
 
 /** A container that systemd runs. Each `up` upgrades it, verifies it, and finishes or rolls back. */
-export class SystemdContainer extends CustomResource {
+export class SystemdContainer extends Deployment {
   /** The container's name, by which others on its network reach it. */
   declare readonly name: Output<string>;
   /** Like `db_container.service`: for `needs`, and for a `SystemdTarget`. */
@@ -17,15 +18,19 @@ export class SystemdContainer extends CustomResource {
   declare readonly phase: Output<Phase>;
   /** Counts the revisions that were finished or held. */
   declare readonly revision: Output<number>;
+  /** Changes when a release finishes a new revision, and never by a hold or a rollback. */
+  declare readonly finishedRevision: Output<number | undefined>;
 
   constructor(name: string, args: SystemdContainerArgs, options?: CustomResourceOptions) {
-    const outputs = {
-      name: undefined,
-      unitName: undefined,
-      endpoints: undefined,
-      phase: undefined,
-      revision: undefined,
-    };
-    super("berth:index:SystemdContainer", name, { ...outputs, ...args }, options);
+    super(
+      {
+        type: "SystemdContainer",
+        outputs: ["name", "unitName", "endpoints", "phase", "revision", "finishedRevision"],
+        withPasswords: withEnv,
+      },
+      name,
+      args,
+      options,
+    );
   }
 }

@@ -1,10 +1,10 @@
-import { CustomResource, type CustomResourceOptions, type Input, type Output } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Input, Output } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { Endpoint } from "../provider/docker/endpoints";
 import type { testEnvironmentSchema, testSchema } from "../provider/environment/schema";
 import type { Source } from "./cached-files";
 import type { Inputs } from "./inputs";
-import { plain } from "./plain";
+import { BerthResource } from "./resource";
 
 type Pattern = { regex: string; flags?: string };
 /** The type, with a regular expression allowed wherever its written form is. */
@@ -20,7 +20,7 @@ export interface TestEnvironmentArgs extends Inputs<Waiting<Omit<z.input<typeof 
 }
 
 /** A copy of a Compose stack to test against. With a `command`, it is up only while that runs. */
-export class TestEnvironment extends CustomResource {
+export class TestEnvironment extends BerthResource {
   /** The environment's whole name. */
   declare readonly projectName: Output<string>;
   /** Of one that stays up: every published port. */
@@ -29,7 +29,6 @@ export class TestEnvironment extends CustomResource {
   declare readonly variables: Output<Record<string, string>>;
 
   constructor(name: string, args: TestEnvironmentArgs = {}, options?: CustomResourceOptions) {
-    const outputs = { projectName: undefined, endpoints: undefined, variables: undefined };
-    super("berth:index:TestEnvironment", name, { ...outputs, ...plain(args) }, options);
+    super("TestEnvironment", name, args, ["projectName", "endpoints", "variables"], options);
   }
 }

@@ -4,7 +4,7 @@ import { suggestAmong } from "../provider/common/suggest";
 import { strictObject, validate } from "../provider/common/validate";
 import type { Container } from "../provider/compose/containers";
 import type { Endpoint } from "../provider/docker/endpoints";
-import { labelledLogs, logsOf } from "../provider/environment/logs";
+import { labelledLogs, logsOf } from "../provider/compose/logs";
 import { waitsSchema, type Wait as CheckedWait } from "../provider/environment/schema";
 import type { Services } from "../provider/environment/services";
 import { addressOf } from "../provider/environment/variables";
@@ -99,6 +99,12 @@ export class TestEnvironment {
     const { services, local } = this.parts;
     const waits = asList(validate(strictObject({ wait: waitsSchema }), { wait: asData(wait) })?.wait) as CheckedWait[];
     await this.step(timeoutSeconds, (step) => waitFor(services, service, waits, local, step));
+  }
+
+  /** Whether any of its containers runs. */
+  async isUp(): Promise<boolean> {
+    const containers = await this.step(BOOKKEEPING.seconds, (step) => this.parts.services.containers(step));
+    return containers.some(({ State }) => State.Status === "running");
   }
 
   /** Removes it, unless it is kept, or was started by another process. */

@@ -44,7 +44,10 @@ function settingsOf(options: Properties, directory: string, config: EnvironmentO
   const written = config === false ? {} : readDefaults(directory, config && resolve(directory, config));
   const isOtherStack = options.files !== undefined || options.services !== undefined;
   const defaults = isOtherStack ? pick(written, OF_ANY_STACK) : omit(written, [...Object.keys(commandShape), "logs"]);
-  return validate(environmentSchema, mergeSettings(defaults, withoutDeploymentKeys(options))) as EnvironmentSettings;
+  // It would wait for the place, or the name, of the run that it is a part of.
+  const own =
+    process.env.BERTH_ENVIRONMENT === undefined ? defaults : omit(defaults, ["concurrency", "suffix", "keep"]);
+  return validate(environmentSchema, mergeSettings(own, withoutDeploymentKeys(options))) as EnvironmentSettings;
 }
 
 /** Brings a Compose stack up under a name of its own, and resolves once it is healthy. */

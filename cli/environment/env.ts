@@ -2,14 +2,14 @@
 import { PassThrough } from "node:stream";
 import { messageOf } from "../../provider/common/errors";
 import { omit, pick } from "../../provider/common/json";
-import { runStep, type Step } from "../../provider/common/step";
+import { FOREVER, runStep, type Step } from "../../provider/common/step";
 import { suggestAmong } from "../../provider/common/suggest";
 import { strictObject, validate } from "../../provider/common/validate";
 import { listContainers } from "../../provider/compose/containers";
 import { endpointsOf } from "../../provider/docker/endpoints";
 import { Environment } from "../../provider/environment/environment";
 import { Grounds, type Found } from "../../provider/environment/grounds";
-import { followLogs, labelledLogs } from "../../provider/environment/logs";
+import { followLogs, labelledLogs } from "../../provider/compose/logs";
 import { originOf } from "../../provider/environment/naming";
 import {
   commandShape,
@@ -25,11 +25,11 @@ import { quote } from "../../provider/host/script";
 import { UsageError, type Call, type Command, type Group } from "../command";
 import { table } from "../help";
 import { interruption } from "../interruption";
+import { directoryOf } from "../project";
 import { printJson, Terminal } from "../terminal";
-import { directoryOf, HOST_OPTIONS, settingsOf, STACK_OPTIONS } from "./options";
+import { HOST_OPTIONS, settingsOf, STACK_OPTIONS } from "./options";
 
 const JSON_OPTION = { json: { description: "Print JSON" } };
-const A_WEEK = { seconds: 7 * 86_400 };
 
 async function onGrounds<T>(
   call: Call,
@@ -39,7 +39,7 @@ async function onGrounds<T>(
   const hosts = new HostPool(directoryOf(call));
   const grounds = new Grounds(hosts.get(settings?.host));
   const within = { report: new Terminal(call.isOn("json")), signal: interruption() };
-  return runStep(within, A_WEEK, async (step) => work(grounds, await grounds.list(step), step)).finally(() =>
+  return runStep(within, FOREVER, async (step) => work(grounds, await grounds.list(step), step)).finally(() =>
     hosts.close(),
   );
 }
@@ -148,7 +148,7 @@ const logs: Command = {
   },
   run: (call) =>
     onGrounds(call, async ({ host }, found, step) => {
-      const [given, extra] = call.positionals;
+      const [given, extra] = call.names;
       if (extra !== undefined) throw new UsageError("Name one environment. Services go in --service.");
       const [only, other] =
         given === undefined ? found.filter((each) => isFromHere(call, each)) : [named(given, found)];
@@ -191,8 +191,8 @@ run is using is never removed.`,
       const isMeant = (each: Found): boolean =>
         call.isOn("all") ? each.marker?.keptFor !== "pulumi" : isFromHere(call, each);
       const wanted =
-        call.positionals.length > 0
-          ? call.positionals.map((name) => named(name, found))
+        call.names.length > 0
+          ? call.names.map((name) => named(name, found))
           : found.filter((each) => each.marker?.keptFor && isMeant(each));
       const removed = await removeLeftovers(grounds, found, step);
       const inUse: string[] = [];

@@ -1,5 +1,5 @@
 // Runs the test's command on this machine.
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import type { Writable } from "node:stream";
 import { exitCodeOf, Interrupted } from "../interruption";
 
@@ -14,6 +14,11 @@ export interface LocalCommand {
   /** Takes all output. Default: ours. */
   readonly output?: Writable;
   readonly onError: (message: string) => void;
+}
+
+function withDescendants(pid: number): number[] {
+  const children = spawnSync("pgrep", ["-P", String(pid)], { encoding: "utf8" }).stdout?.match(/\d+/g) ?? [];
+  return [pid, ...children.flatMap((child) => withDescendants(Number(child)))];
 }
 
 /** Gives the exit code, as a shell would. Once `signal` aborts, the command is asked to end, and then made to. */
@@ -40,10 +45,12 @@ export function runLocally(
       ? spawn("sh", ["-c", `read -r _; kill -s KILL -- -${pid}`], { detached, stdio: ["pipe", "ignore", "ignore"] })
       : undefined;
   const send = (name: NodeJS.Signals): void => {
-    try {
-      if (pid) process.kill(detached ? -pid : pid, name);
-    } catch {
-      // It has ended.
+    for (const target of pid === undefined ? [] : detached ? [-pid] : withDescendants(pid)) {
+      try {
+        process.kill(target, name);
+      } catch {
+        // It has ended.
+      }
     }
   };
   const timers: NodeJS.Timeout[] = [];

@@ -1,9 +1,9 @@
 // One command against one environment, from start to teardown.
 import { PassThrough, type Writable } from "node:stream";
-import { messageOf } from "../../provider/common/errors";
-import { runStep, type Step } from "../../provider/common/step";
-import { Environment } from "../../provider/environment/environment";
-import { labelledLogs } from "../../provider/environment/logs";
+import { InputError, messageOf } from "../../provider/common/errors";
+import { FOREVER, runStep, type Step } from "../../provider/common/step";
+import { DidNotComeUp, Environment } from "../../provider/environment/environment";
+import { labelledLogs } from "../../provider/compose/logs";
 import type { TestSettings } from "../../provider/environment/schema";
 import { wordsOf } from "../../provider/environment/services";
 import { using } from "../../provider/environment/test-run";
@@ -17,8 +17,8 @@ import { runLocally } from "./local-command";
 const NOT_STARTED = 125;
 /** As `timeout` has it. */
 const TIMED_OUT = 124;
+const BAD_INPUT = 2;
 const LOG_LINES = 100;
-const A_WEEK = 7 * 86_400;
 
 export interface Test {
   readonly settings: TestSettings;
@@ -59,7 +59,7 @@ async function runCommand(
 
 async function judge(environment: Environment, test: Test, signal: AbortSignal): Promise<number> {
   const { terminal: report, output = process.stderr } = test;
-  const limit = { seconds: test.settings.commandTimeoutSeconds ?? A_WEEK, setting: "commandTimeoutSeconds" };
+  const limit = { seconds: test.settings.commandTimeoutSeconds ?? FOREVER.seconds, setting: "commandTimeoutSeconds" };
   const code = await runStep({ report, signal }, limit, async (step) => {
     const ended = await runCommand(environment, test, step).catch((error: unknown) => {
       if (!step.deadline.aborted) throw error;
@@ -102,11 +102,14 @@ export async function runOneTest(test: Test, signal: AbortSignal): Promise<Outco
     return outcome(code);
   } catch (error) {
     const cause: unknown = signal.aborted ? signal.reason : error;
-    terminal.error(messageOf(cause));
-    return outcome(
-      cause instanceof Interrupted ? exitCodeOf(cause.signal) : NOT_STARTED,
-      terminal.secrets.redact(messageOf(cause)),
-    );
+    const message = messageOf(cause).replace(/^only\[\d+\]/gm, "--service");
+    terminal.error(message);
+    const code =
+      cause instanceof Interrupted ? exitCodeOf(cause.signal) : cause instanceof InputError ? BAD_INPUT : NOT_STARTED;
+    return {
+      ...outcome(code, terminal.secrets.redact(message)),
+      ...(cause instanceof DidNotComeUp && { name: cause.environment, kept: cause.isKept }),
+    };
   } finally {
     hosts.close();
   }

@@ -1,9 +1,10 @@
 // The options of `berth test` and `berth env`, laid over the defaults in berth.yaml.
-import { statSync } from "node:fs";
+
 import { relative, resolve } from "node:path";
-import { asProperties, filterValues, type Properties } from "../../provider/common/json";
+import { asProperties, filterValues, omit, type Properties } from "../../provider/common/json";
 import { mergeSettings, readDefaults } from "../../provider/environment/config-file";
 import { UsageError, type Call, type Command } from "../command";
+import { DIRECTORY_OPTION, directoryOf } from "../project";
 
 export const HOST_OPTIONS: Command["options"] = {
   host: { value: "user@host", description: 'The machine whose Docker runs it. Default, or "": this one' },
@@ -11,7 +12,7 @@ export const HOST_OPTIONS: Command["options"] = {
   "ssh-port": { value: "port", description: "The host's SSH port" },
   "identity-file": { value: "file", description: "A private key" },
   sudo: { description: "Run Docker through sudo" },
-  directory: { value: "folder", short: "C", description: "The project's folder. Default: the current one" },
+  ...DIRECTORY_OPTION,
   config: { value: "file", description: "The file of defaults. Default: berth.yaml in that folder" },
 };
 
@@ -74,12 +75,6 @@ function hostOf(call: Call, configured: Properties): Properties | undefined {
   return mergeSettings(inherited, given);
 }
 
-export function directoryOf(call: Call): string {
-  const directory = resolve(call.text("directory") ?? ".");
-  if (statSync(directory, { throwIfNoEntry: false })?.isDirectory()) return directory;
-  throw new UsageError(`--directory: ${call.text("directory")} is not a folder. Name the project's.`);
-}
-
 /** The settings for a stack in `directory`, which is the project's folder or, with `--each`, one below it. */
 export function settingsOf(call: Call, directory = directoryOf(call)): Properties {
   const [top, config] = [directoryOf(call), call.text("config")];
@@ -91,19 +86,26 @@ export function settingsOf(call: Call, directory = directoryOf(call)): Propertie
   const paths = (name: string): string[] | undefined =>
     call.all(name)?.map((file) => relative(directory, resolve(directory, file)));
   const composeOptions = call.all("compose")?.map((option) => option.replace(/^(--[\w-]+) +/, "$1="));
-  return mergeSettings({ freePorts: false }, defaults, {
-    host: hostOf(call, asProperties(defaults.host)),
-    files: paths("file"),
-    envFiles: paths("env-file"),
-    profiles: call.list("profile"),
-    only: call.list("service"),
-    projectName: call.text("project-name"),
-    suffix: call.text("suffix"),
-    tags: pairs("tags", call.list("tags"), ":", "web:1.2"),
-    images: pairs("image", call.all("image"), "=", "web=shop/app:1.2"),
-    env: variables(call.all("env")),
-    freePorts: call.isOn("free-ports"),
-    timeoutSeconds: call.number("timeout"),
-    composeOptions,
-  });
+  const images = pairs("image", call.all("image"), "=", "web=shop/app:1.2");
+  // A configured tag would be put on the image that the option names.
+  const tags = defaults.tags && omit(asProperties(defaults.tags), Object.keys(images ?? {}));
+  return mergeSettings(
+    { freePorts: false },
+    { ...defaults, tags },
+    {
+      host: hostOf(call, asProperties(defaults.host)),
+      files: paths("file"),
+      envFiles: paths("env-file"),
+      profiles: call.list("profile"),
+      only: call.list("service"),
+      projectName: call.text("project-name"),
+      suffix: call.text("suffix"),
+      tags: pairs("tags", call.list("tags"), ":", "web:1.2"),
+      images,
+      env: variables(call.all("env")),
+      freePorts: call.isOn("free-ports"),
+      timeoutSeconds: call.number("timeout"),
+      composeOptions,
+    },
+  );
 }

@@ -1,8 +1,7 @@
 // The stacks of a monorepo.
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { Writable } from "node:stream";
-import { StringDecoder } from "node:string_decoder";
+
 import { compileGlob, expandBraces } from "../../provider/common/glob";
 import { DEFAULT_FILES } from "../../provider/compose/resolve/sources";
 import { CONFIG_FILES } from "../../provider/environment/config-file";
@@ -42,22 +41,4 @@ export function findPackages(top: string, patterns: readonly string[], files: re
     );
   });
   return [...new Set(found)].sort();
-}
-
-/** Writes whole lines behind a name, so that those of several commands can be told apart. */
-export function prefixed(prefix: string, to: NodeJS.WritableStream): Writable {
-  const decoder = new StringDecoder();
-  let rest = "";
-  return new Writable({
-    write(chunk: Buffer, _, done): void {
-      const lines = (rest + decoder.write(chunk)).split("\n");
-      rest = lines.pop() ?? "";
-      to.write(lines.map((line) => `${prefix}${line}\n`).join(""));
-      done();
-    },
-    final(done): void {
-      if (rest !== "") to.write(`${prefix}${rest}\n`);
-      done();
-    },
-  });
 }

@@ -10,10 +10,12 @@ import { testSchema, type TestSettings } from "../../provider/environment/schema
 import { UsageError, type Call, type Command } from "../command";
 import { table } from "../help";
 import { interruption } from "../interruption";
+import { linesTo } from "../../provider/common/lines";
+import { directoryOf } from "../project";
 import { paint, printJson, Terminal } from "../terminal";
 import { runOneTest, type Outcome, type Test } from "./one-test";
-import { directoryOf, HOST_OPTIONS, settingsOf, STACK_OPTIONS } from "./options";
-import { findPackages, prefixed } from "./packages";
+import { HOST_OPTIONS, settingsOf, STACK_OPTIONS } from "./options";
+import { findPackages } from "./packages";
 
 const AT_ONCE = 4;
 
@@ -24,7 +26,7 @@ function commandOf({ rest }: Call, directory: string): string | string[] | undef
   return second === undefined && /\s/.test(first) && !existsSync(resolve(directory, first)) ? first : rest;
 }
 
-function testIn(directory: string, call: Call, name?: string): Test {
+function readTest(directory: string, call: Call, name?: string): Test {
   const merged: Properties = mergeSettings(settingsOf(call, directory), {
     command: commandOf(call, directory),
     in: call.text("in"),
@@ -34,10 +36,15 @@ function testIn(directory: string, call: Call, name?: string): Test {
     commandTimeoutSeconds: call.number("command-timeout"),
   });
   if (merged.command === undefined) throw new UsageError("Name the command after --, as in `berth test -- npm test`.");
+  const settings = validate(testSchema, omit(merged, ["logs"])) as TestSettings;
+  const logs = logsSetting.parse(call.text("logs") ?? merged.logs ?? "failure");
+  return { settings, logs, directory, terminal: new Terminal(call.isOn("quiet"), name) };
+}
+
+/** Any other exit code could be a test's. */
+function testIn(directory: string, call: Call, name?: string): Test {
   try {
-    const settings = validate(testSchema, omit(merged, ["logs"])) as TestSettings;
-    const logs = logsSetting.parse(call.text("logs") ?? merged.logs ?? "failure");
-    return { settings, logs, directory, terminal: new Terminal(call.isOn("quiet"), name) };
+    return readTest(directory, call, name);
   } catch (error) {
     throw new UsageError(`${name === undefined ? "" : `${name}: `}${messageOf(error)}`);
   }
@@ -56,7 +63,10 @@ async function runEach(call: Call, patterns: readonly string[], signal: AbortSig
   const outcomes = await Promise.all(
     tests.map((test) =>
       limiter.run(async () => {
-        const output = prefixed(`${nameOf(test.directory)} | `, call.isOn("json") ? process.stderr : process.stdout);
+        const output = linesTo(
+          call.isOn("json") ? process.stderr : process.stdout,
+          (line) => `${nameOf(test.directory)} | ${line}`,
+        );
         const outcome = await runOneTest({ ...test, output }, signal);
         await finished(output.end());
         return outcome;

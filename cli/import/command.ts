@@ -7,6 +7,7 @@ import { findProjectDirectory, PROJECT_FILES } from "../../provider/common/proje
 import { section } from "../../provider/common/text";
 import { UsageError, type Call, type Command } from "../command";
 import { helpOf } from "../help";
+import { PLUGIN } from "../project";
 import { Pulumi } from "../pulumi";
 import { readDeploymentConf, type Environment } from "./deployment-conf";
 import { conflictsOf, writeConfig } from "./stack-config";
@@ -25,7 +26,7 @@ function ensureProject(directory: string): string | undefined {
     basename(directory)
       .replace(/[^\w.-]+/g, "-")
       .slice(0, 100) || "deployment";
-  const plugins = { providers: [{ name: "berth", path: "node_modules/pulumi-berth/bin" }] };
+  const plugins = { providers: [PLUGIN] };
   const file = join(directory, "Pulumi.yaml");
   writeFileSync(file, stringify({ name, runtime: "nodejs", plugins }), { flag: "wx" });
   return file;
@@ -33,7 +34,7 @@ function ensureProject(directory: string): string | undefined {
 
 function existingStacks(pulumi: Pulumi, newProject: string | undefined): string[] {
   try {
-    return pulumi.json<{ name: string }[]>(["stack", "ls"]).map(({ name }) => name);
+    return pulumi.stacks();
   } catch (error) {
     if (newProject !== undefined) rmSync(newProject);
     throw error;
@@ -41,7 +42,7 @@ function existingStacks(pulumi: Pulumi, newProject: string | undefined): string[
 }
 
 function run(call: Call): void {
-  const [file, ...others] = [...call.positionals, ...call.rest];
+  const [file, ...others] = call.names;
   if (file === undefined || others.length > 0) throw new UsageError(helpOf("berth import", importCommand));
   const environments = readDeploymentConf(file, process.env, (message) => console.error(`warning: ${message}`));
   if (call.isOn("dry-run")) return console.log(environments.map(show).join("").trimEnd());

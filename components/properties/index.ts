@@ -1,7 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
-import { isAbsolute, join, relative, resolve } from "node:path";
+import { join, relative, resolve } from "node:path";
 import { getProject, getStack, RunError, runtime, secret, type Output } from "@pulumi/pulumi";
 import { deepMap } from "../plain";
+import { projectDirectory } from "../project";
 import { decode, parse } from "./parse";
 import { keyAtStart, replaceReferences } from "./references";
 
@@ -36,8 +37,7 @@ export class Properties {
     private readonly name: string,
     { profile = getStack() }: PropertiesOptions = {},
   ) {
-    // Under mocks, and in an inline program, the SDK gives a placeholder.
-    const root = isAbsolute(runtime.getRootDirectory()) ? runtime.getRootDirectory() : process.cwd();
+    const root = projectDirectory() ?? process.cwd();
     if (!statSync(resolve(root, directory), { throwIfNoEntry: false })?.isDirectory()) {
       throw new RunError(`properties: ${directory} is not a folder. Paths start at the folder of Pulumi.yaml.`);
     }

@@ -26,19 +26,31 @@ export const buildStepSchema = strictObject({
   command: z
     .union([nonEmptyText, z.array(text).min(1, "is empty. Name a program.")])
     .describe("A shell script, which stops at its first failure, or a program and its arguments."),
-  inputs: z.array(input).default([]).describe("Paths, globs and other resources. The command sees nothing else."),
+  inputs: z
+    .array(input)
+    .default([])
+    .describe("Paths and globs, which keep their places, and other resources. The command sees nothing else."),
   exclude: selectionShape.exclude.describe("What to leave out of the inputs that are paths or globs."),
   directory: nonEmptyText.optional().describe("The folder at which inputs start. Default: the project's."),
   outputs: z
     .union([output, z.array(output).min(1, "is empty. Name what the command makes.")])
-    .describe("The file or folder that the command makes, or a list of them."),
-  env: z.record(variableName, text).optional(),
-  secrets: z.record(variableName, text).optional().describe("Like `env`, but never stored, and no cause to run again."),
-  image: imageReference.optional().describe("The builder image to run in. Default: none, on this machine."),
+    .describe(
+      "What the command makes. A path: the step stands for that file or folder. A list: it stands for a folder that holds them.",
+    ),
+  env: z.record(variableName, text).optional().describe("Variables. A change runs the step again."),
+  secrets: z
+    .record(variableName, text)
+    .optional()
+    .describe(
+      "Variables that are never stored. A change does not run it again, and other stacks do not share its output.",
+    ),
+  image: imageReference
+    .optional()
+    .describe("The builder image to run in, which needs `sh`. Default: none, on this machine."),
   host: hostSchema.optional().describe("The machine whose Docker runs `image`. Default: this one."),
-  platform: nonEmptyText.optional(),
-  network: z.enum(["default", "none", "host"]).optional(),
-  timeoutSeconds: seconds.default(1800),
+  platform: nonEmptyText.optional().describe("Of the builder image."),
+  network: z.enum(["default", "none", "host"]).optional().describe("Of the builder image."),
+  timeoutSeconds: seconds.default(1800).describe("The deadline."),
 }).check(({ value, issues }) => {
   for (const key of ["host", "platform", "network"] as const) {
     if (value.image !== undefined || value[key] === undefined) continue;

@@ -44,7 +44,10 @@ const patterns = z.array(
 );
 
 export const selectionShape = {
-  include: patterns.min(1, "is empty, which takes nothing. Leave it out to take all.").optional(),
+  include: patterns
+    .min(1, "is empty, which takes nothing. Leave it out to take all.")
+    .optional()
+    .describe("Globs and regular expressions. Default: all."),
   exclude: patterns.optional().describe("Wins over `include`."),
 };
 

@@ -94,3 +94,10 @@ export function formatPath(path: Path): string {
     })
     .join("");
 }
+
+/** Reads a path as Pulumi writes it. */
+export function parsePath(written: string): Path {
+  return [...written.matchAll(/\["((?:[^"\\]|\\.)*)"\]|\[(\d+)\]|([^.[\]]+)/gs)].map(([, quoted, index, key]) =>
+    index === undefined ? (key ?? quoted?.replaceAll('\\"', '"') ?? "") : Number(index),
+  );
+}

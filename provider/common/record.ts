@@ -1,14 +1,17 @@
 // What a host remembers of any deployment: who owns it, and its finished, held and pending revisions.
+import { earlierThan, withEvent, type Event, type Provenance } from "./history";
 import type { Standing } from "./target";
 
 export const RECORD_FORMAT = 1;
 
-export interface Numbered {
+export interface Numbered extends Provenance {
   readonly number: number;
   /** The secret texts in it, so that a later run can still mask them. */
   readonly secrets: string[];
   /** The id of the last release that deployed it. An adopted revision has none. */
   readonly release?: string;
+  /** By service or unit: its image, for the history. */
+  readonly parts?: Record<string, string>;
 }
 
 export interface HostRecord<Revision extends Numbered> {
@@ -18,6 +21,9 @@ export interface HostRecord<Revision extends Numbered> {
   instance?: string;
   finished?: Revision;
   held?: Revision;
+  /** The finished revisions before that one, the newest first. */
+  earlier?: Revision[];
+  history?: Event[];
   /** Set before the first container is touched, and cleared after the last. */
   pending?: { readonly phase: "upgrading" | "rolling-back" | "finishing"; readonly revisions: Revision[] };
 }
@@ -63,11 +69,16 @@ export const transitions = {
     return { pending: { phase: "upgrading", revisions: [...(record.pending?.revisions ?? []), revision] } };
   },
   commit<Revision extends Numbered>(
+    record: HostRecord<Revision>,
     as: "held" | "finished",
     revision: Revision,
-    by: Claimant,
+    { claimant: by, keepRevisions }: { readonly claimant: Claimant; readonly keepRevisions: number },
   ): Partial<HostRecord<Revision>> {
     return {
+      ...(as === "finished" && {
+        earlier: earlierThan(record, revision, keepRevisions),
+        history: withEvent(record, revision, "finished"),
+      }),
       held: undefined,
       [as]: revision,
       owner: by.urn,
@@ -78,11 +89,14 @@ export const transitions = {
   abandon<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
     return {
       held: undefined,
+      history: withEvent(record, record.held, "rolled back"),
       pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }) },
     };
   },
   rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
-    return { pending: { phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
+    const failed = upgradingOf(record);
+    const history = withEvent(record, failed?.number === record.held?.number ? undefined : failed, "rolled back");
+    return { history, pending: { phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
   },
 };
 

@@ -32,6 +32,9 @@ class TimedOut extends Error {
 /** For reading and writing records: work that only a broken host makes slow. */
 export const BOOKKEEPING: Limit = { seconds: 120 };
 
+/** For what only its user ends. */
+export const FOREVER: Limit = { seconds: 21 * 86_400 };
+
 /** Runs `work` until `limit`, or until `within.signal` aborts. */
 export async function runStep<T>(
   within: { readonly report: Reporter; readonly signal?: AbortSignal },
@@ -48,6 +51,12 @@ export async function runStep<T>(
   } finally {
     clearTimeout(timer);
   }
+}
+
+export function deadlineAfter(limit: Limit): AbortSignal {
+  const deadline = new AbortController();
+  setTimeout(() => deadline.abort(new TimedOut(limit)), Math.min(limit.seconds * 1000, 2 ** 31 - 1)).unref();
+  return deadline.signal;
 }
 
 /** Aborts some time after `signal` does. */

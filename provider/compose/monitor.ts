@@ -4,6 +4,7 @@ import { defineProbe, readyWords, type Ready } from "../docker/readiness";
 import { sequence, sh } from "../host/script";
 import { labelOf, type Container } from "./containers";
 import { judge, type Verdict } from "./health";
+import { logsOf } from "./logs";
 import { replicasOf, type Model } from "./model";
 import type { Site } from "./site";
 
@@ -139,10 +140,7 @@ export class Monitor {
       this.suspects.size > 0 ? this.suspects.has(container.Id) : this.isTouched(container),
     );
     const shown = suspects.slice(0, MOST_DIAGNOSED);
-    const script = sequence(
-      shown.map(({ Id }) => sh`docker logs --tail ${LOG_LINES} ${Id} 2>&1 | tr -d '\\0'; printf '\\0'`),
-    );
-    const logs = (await this.site.host.run("read the logs", script, step)).split("\0");
+    const logs = await logsOf(this.site.host, shown, LOG_LINES, step);
     return shown
       .map((container, index) => {
         const probe = container.State.Health?.Log?.at(-1);

@@ -1,3 +1,4 @@
+import { lastFinished } from "../common/history";
 import { currentOf, phaseOf } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf } from "../docker/endpoints";
@@ -19,6 +20,7 @@ export async function observe(site: Site, step: Step, known?: readonly Container
   return {
     phase: phaseOf(record),
     revision: current?.number ?? 0,
+    finishedRevision: lastFinished(record),
     model: current?.model,
     previous: record.held && record.finished?.model,
     drift: { ...driftOf(current, containers, record), ...boot },

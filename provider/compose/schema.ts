@@ -18,8 +18,17 @@ export const composeShape = {
       "is not a Compose project name. Use lower-case letters, digits, - and _, and start with a letter or digit.",
     )
     .max(100, "is too long. Use at most 100 characters.")
-    .optional(),
-  files: z.array(nonEmptyText).min(1, "is empty. Name a file, or leave the property out.").optional(),
+    .optional()
+    .describe(
+      "Compose's project name. Default: the files' `name:`, else `<project>-<stack>-<resource>`, with a short hash if that had to be altered.",
+    ),
+  files: z
+    .array(nonEmptyText)
+    .min(1, "is empty. Name a file, or leave the property out.")
+    .optional()
+    .describe(
+      "Compose files, merged in order. Paths start at the folder of `Pulumi.yaml`. Default: `compose.yaml` and its override, or `COMPOSE_FILE` in `.env`.",
+    ),
   services: z
     .record(name, inlineService, {
       error: (issue) =>
@@ -27,25 +36,31 @@ export const composeShape = {
           ? "is a list, but takes service definitions by name. To start services by name, use startServices."
           : undefined,
     })
-    .optional(),
-  volumes: z.record(name, inlineVolume).optional(),
-  networks: z.record(name, inlineNetwork).optional(),
-  secrets: z.record(name, inlineFile).optional(),
-  configs: z.record(name, inlineFile).optional(),
+    .optional()
+    .describe("Services inline, with Compose's own keys, merged over `files`. With these, no default file is read."),
+  volumes: z.record(name, inlineVolume).optional().describe("Inline, as in Compose."),
+  networks: z.record(name, inlineNetwork).optional().describe("Inline, as in Compose."),
+  secrets: z.record(name, inlineFile).optional().describe("Inline, as in Compose, or with `content`."),
+  configs: z.record(name, inlineFile).optional().describe("Inline, as in Compose."),
   env: z.record(variableName, text).default({}).describe("Variables to interpolate; they win over `.env`."),
   envFiles: z
     .array(nonEmptyText)
     .min(1, "is empty. Name a file, or leave the property out.")
     .optional()
     .describe("Files of variables, in place of `.env`. Later ones win."),
-  profiles: z.array(name).optional(),
-  startServices: z.array(name).default([]).describe("Services to run whatever their profile."),
+  profiles: z
+    .array(name)
+    .optional()
+    .describe("Profiles to run, beside the services that have none. Default: `COMPOSE_PROFILES` in `.env`."),
+  startServices: z.array(name).default([]).describe("Services to run whatever their profile, with their dependencies."),
   images: z
     .record(name, z.string().regex(REFERENCE, 'is not an image reference. Write it like "shop/app:1.2".'))
-    .default({}),
+    .default({})
+    .describe("By service: replaces its image, and its `build:`."),
   tags: z
     .record(name, z.string().regex(TAG, 'is not a tag. Write it like "1.2"; a whole image goes in `images`.'))
-    .default({}),
+    .default({})
+    .describe("By service: replaces just the tag, and drops any digest. Applies after `images`."),
   jobs: z.array(name).default([]).describe("Services that must run to their end and exit with 0."),
   dataPaths: z
     .array(nonEmptyText)
@@ -57,13 +72,22 @@ export const composeShape = {
     .default(3)
     .describe("How long a container without a healthcheck must stay up."),
   adopt: z.boolean().default(false).describe("Take over a project that already runs."),
-  directory: absolutePath.optional().describe("The stack's own folder on the host."),
+  directory: absolutePath
+    .optional()
+    .describe("The stack's own folder on the host. Default: see [Storage](../storage.md)."),
   dataDirectory: absolutePath
     .optional()
-    .describe("Where relative mounts are on the host. Default: data, in that folder."),
-  boot: bootSchema.optional().describe("Start the stack when the host boots."),
+    .describe(
+      "Where relative mounts are on the host. It cannot change while the stack is deployed. Default: `data`, in `directory`.",
+    ),
+  boot: bootSchema.optional().describe("Start the stack when the host boots. See [Boot](../boot.md)."),
   startOrder: startOrderSchema.optional().describe("Services that each wait for the one before, or for its port."),
-  removeDataOnDestroy: z.boolean().default(false),
+  removeDataOnDestroy: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Remove volumes and data folders when the resource is deleted or replaced. It takes effect after an `up`.",
+    ),
 };
 
 export type ComposeArguments = z.output<z.ZodObject<typeof composeShape>>;

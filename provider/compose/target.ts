@@ -1,7 +1,9 @@
-import { filterValues, leaves, same } from "../common/json";
+import { returningTo, stamped } from "../common/history";
+import { filterValues, leaves, mapValues, same } from "../common/json";
 import { currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
+import { assertImagesAreKept } from "../docker/keep";
 import type { WantedOnHost } from "../docker/wanted";
 import type { Original } from "../systemd/status";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
@@ -62,15 +64,26 @@ export class ComposeTarget implements Target {
     await storeTrees(site, Object.values(files.mounts), step);
     if (!site.isRecorded && wanted.adopt) await this.adopt(step);
     const current = currentOf(site.record);
-    const images = await stageImages(site, model, current, { builds: files.builds, suppliers }, step);
-    const isNew = !current || !same([current.model, current.images], [model, images]);
-    this.staged = this.revisionOf((current?.number ?? 0) + Number(isNew), model, images);
+    if (wanted.returnsTo !== undefined) {
+      this.staged = returningTo(site.record, wanted.returnsTo, wanted.origin);
+      await assertImagesAreKept(site.host, Object.values(this.staged.images), step);
+    } else {
+      const images = await stageImages(site, model, current, { builds: files.builds, suppliers }, step);
+      const isSame = current !== undefined && same([current.model, current.images], [model, images]);
+      this.staged = this.revisionOf((current?.number ?? 0) + Number(!isSame), model, images);
+    }
     await validateOnHost(site, this.staged, current, step);
-    return isNew;
+    return this.staged.number !== current?.number;
   }
 
   private revisionOf(number: number, model: Model, images: Record<string, string>): Revision {
-    return { number, model, images, secrets: this.wanted.secrets.foundIn(leaves(model).map(String)) };
+    return {
+      number,
+      model,
+      images,
+      parts: mapValues(model.services, ({ image }) => image),
+      secrets: this.wanted.secrets.foundIn(leaves(model).map(String)),
+    };
   }
 
   private async adopt(step: Step): Promise<void> {
@@ -112,7 +125,7 @@ export class ComposeTarget implements Target {
   }
 
   async upgrade(step: Step, release: string): Promise<void> {
-    this.staged = { ...this.revision, release };
+    this.staged = stamped(this.site.record, this.revision, release, this.wanted.origin);
     const { dataDirectory } = this.revision.model;
     if (dataDirectory !== this.site.ledger.dataDirectory) await this.site.saveLedger({ dataDirectory }, step);
     await this.site.save(transitions.upgrade(this.site.record, this.revision), step);
@@ -133,8 +146,9 @@ export class ComposeTarget implements Target {
     if (!site.host.isLocal || site.layout.filesDirectory !== wanted.files.directory) {
       return placeFiles(site, model, isRollback, step);
     }
+    const { mounts } = (wanted.returnsTo === undefined ? undefined : site.record.finished?.model) ?? wanted.model;
     const changed = Object.keys(model.mounts).filter(
-      (path) => (wanted.model.mounts[path] ?? model.mounts[path]) !== model.mounts[path],
+      (path) => (mounts[path] ?? model.mounts[path]) !== model.mounts[path],
     );
     if (changed.length > 0) {
       throw new Error(
@@ -192,7 +206,7 @@ export class ComposeTarget implements Target {
       as === "held" ? launcher : { ...launcher, original: undefined },
     );
     return this.site.save(
-      { ...transitions.commit(as, this.revision, this.wanted.claimant), containers, launchers },
+      { ...transitions.commit(record, as, this.revision, this.wanted), containers, launchers },
       step,
     );
   }

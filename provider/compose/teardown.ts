@@ -1,4 +1,5 @@
 // Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
+import { withEarlier } from "../common/history";
 import { revisionsOf } from "../common/record";
 import type { Step } from "../common/step";
 import { releaseImages } from "../docker/keep";
@@ -37,12 +38,12 @@ export async function pruneStored(site: Site, kept: readonly Revision[], step: S
   const script = sequence([
     removeOthers(
       layout.path("store"),
-      kept.flatMap(({ model }) => Object.values(model.mounts)),
+      withEarlier(record, kept).flatMap(({ model }) => Object.values(model.mounts)),
     ),
     removeOthers(layout.path("secrets"), [...secretFiles, ...mounted]),
     releaseImages(
       site.projectName,
-      kept.flatMap(({ images }) => Object.values(images)),
+      withEarlier(record, kept).flatMap(({ images }) => Object.values(images)),
     ),
     site.isRecorded ? sh`:` : sh`rmdir ${layout.directory} 2>/dev/null || :`,
   ]);
@@ -87,7 +88,7 @@ export async function destroy(site: Site, removeData: boolean, step: Step): Prom
     [ -z "$ids" ] || { docker stop $ids && docker rm --force $ids; } >/dev/null`;
   await host.run("remove the containers", script, { signal: step.deadline });
   await tidy(site, [], step);
-  const built = revisionsOf(site.record).flatMap(({ model }) =>
+  const built = withEarlier(site.record, revisionsOf(site.record)).flatMap(({ model }) =>
     Object.values(model.services).filter(({ build }) => build),
   );
   for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);

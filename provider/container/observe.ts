@@ -1,4 +1,5 @@
 import { digestOf } from "../common/json";
+import { lastFinished } from "../common/history";
 import { currentOf, phaseOf } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf, type Endpoint } from "../docker/endpoints";
@@ -40,7 +41,11 @@ function filesDrift({ record, directory }: Site, status: UnitStatus): string | u
     : `its files in ${directory} are edited or deleted`;
 }
 
-async function containerOf({ host }: Site, model: Model | undefined, step: Step): Promise<Inspected | undefined> {
+export async function containerOf(
+  { host }: Site,
+  model: Model | undefined,
+  step: Step,
+): Promise<Inspected | undefined> {
   if (!model || isGroup(model)) return undefined;
   // Asking a Docker that is stopped would start it, through its socket.
   const script = sh`systemctl is-active --quiet docker.service && docker container inspect -- ${model.name} 2>/dev/null || :`;
@@ -75,6 +80,7 @@ export async function observe(site: Site, step: Step): Promise<Observation<Model
   return {
     phase: phaseOf(record),
     revision: current?.number ?? 0,
+    finishedRevision: lastFinished(record),
     model: current?.model,
     previous: record.held && record.finished?.model,
     drift: plan && problems.length > 0 ? { [plan.name]: problems.join(", ") } : {},

@@ -6,6 +6,7 @@ import * as forms from "./forms";
 import { matching, size, whole } from "./forms";
 
 interface Option<Schema extends z.ZodType> {
+  readonly flag: string;
   readonly schema: Schema;
   words(value: z.output<Schema>): string[];
 }
@@ -17,7 +18,7 @@ function many<Schema extends z.ZodType>(
   schema: Schema,
   spell: (value: z.output<Schema>) => Spelt[],
 ): Option<Schema> {
-  return { schema, words: (value) => spell(value).map((item) => `--${flag}=${item}`) };
+  return { flag, schema, words: (value) => spell(value).map((item) => `--${flag}=${item}`) };
 }
 
 function one<Schema extends z.ZodType<Spelt>>(flag: string, schema: Schema): Option<Schema> {
@@ -33,7 +34,7 @@ function each<Schema extends z.ZodType>(
 }
 
 function toggle(flag: string): Option<z.ZodBoolean> {
-  return { schema: z.boolean(), words: (isOn) => [isOn ? `--${flag}` : `--${flag}=false`] };
+  return { flag, schema: z.boolean(), words: (isOn) => [isOn ? `--${flag}` : `--${flag}=false`] };
 }
 
 function keyed(flag: string, separator: string, example: string): Option<ReturnType<typeof forms.pairs>> {
@@ -139,13 +140,15 @@ const OPTIONS = {
   stopTimeout: one("stop-timeout", whole(0, 86_400)),
   logDriver: one("log-driver", nonEmptyText),
   logOptions: keyed("log-opt", "=", "max-size=10m"),
-  healthcheck: { schema: healthcheck, words: healthcheckWords },
+  healthcheck: { flag: "health-*", schema: healthcheck, words: healthcheckWords },
   init: toggle("init"),
 };
 
 type Options = typeof OPTIONS;
 
-export const optionsShape = mapValues<Option<z.ZodType>, z.ZodType>(OPTIONS, ({ schema }) => schema.optional()) as {
+export const optionsShape = mapValues<Option<z.ZodType>, z.ZodType>(OPTIONS, ({ flag, schema }) =>
+  schema.optional().describe(`Docker's \`--${flag}\`.`),
+) as {
   [Key in keyof Options]: z.ZodOptional<Options[Key]["schema"]>;
 };
 

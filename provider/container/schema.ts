@@ -60,28 +60,44 @@ export const containerShape = {
   name: ownName
     .min(2, "is too short for Docker. Use two characters or more.")
     .optional()
-    .describe("Default: the resource's."),
-  image: z.string().regex(REFERENCE, 'is not an image reference. Write it like "redis:7".').optional(),
-  pull: z.enum(["always", "missing", "never"]).optional().describe("Default: missing."),
-  command: words.optional(),
-  entrypoint: words.optional(),
-  env: z.record(variable, scalar).optional(),
-  volumes: z.array(mount).optional(),
+    .describe("The container's name. Another one replaces the resource. Default: the resource's, or the member's."),
+  image: z
+    .string()
+    .regex(REFERENCE, 'is not an image reference. Write it like "redis:7".')
+    .optional()
+    .describe("It is pulled before the unit is touched, and never at boot."),
+  pull: z
+    .enum(["always", "missing", "never"])
+    .optional()
+    .describe(
+      "`always` pulls at each release of this resource; a moved tag alone makes no release. Default: `missing`.",
+    ),
+  command: words
+    .optional()
+    .describe("A list, or a line that is split as a shell would, with nothing expanded. Default: the image's."),
+  entrypoint: words.optional().describe("Written as `command` is. Default: the image's."),
+  env: z.record(variable, scalar).optional().describe("Variables. They are kept in a file with mode 0600."),
+  volumes: z.array(mount).optional().describe('Like `"source:target:ro"`, or `{ source, target, readOnly }`.'),
   binds: z.array(mount).optional().describe("The same as volumes."),
   network: matching(/^(container:)?[A-Za-z0-9][\w.-]*$/, "a network", "host")
     .optional()
-    .describe("Default: berth."),
+    .describe(
+      "A network, which is made if it is missing, or `host`, `none`, `bridge` or `container:<name>`. Default: `berth`.",
+    ),
   restart: matching(/^(no|always|unless-stopped|on-failure(:\d+)?)$/, "a restart policy", "on-failure:3")
     .optional()
-    .describe("Default: always."),
+    .describe("`no`, `always`, `on-failure` or `on-failure:3`. systemd does the restarting. Default: `always`."),
   ...optionsShape,
   extraArgs: z.array(extraArgument).optional().describe("Further words for `docker run`."),
 
   needs: z.array(relation).optional().describe("Containers that must be ready first."),
   neededBy: z.array(relation).optional().describe("The same, declared from this side."),
-  ready: strictObject(readyShape).refine(hasPortForPath, PATH_NEEDS_PORT).optional(),
+  ready: strictObject(readyShape)
+    .refine(hasPortForPath, PATH_NEEDS_PORT)
+    .optional()
+    .describe("When the unit counts as started. Default: by the healthcheck, if there is one."),
   files: z.record(containerPath, text).optional().describe("Contents, by path in the container."),
-  hostTimezone: z.boolean().optional(),
+  hostTimezone: z.boolean().optional().describe("Mount the host's `/etc/localtime` and `/etc/timezone`."),
   dataDirectory: absolutePath.optional().describe("Where `./path` sources are on the host."),
   unit: strictObject({
     ...unitShape,
@@ -90,7 +106,9 @@ export const containerShape = {
     restartOnChange: z.boolean().optional().describe("Default: yes."),
     beforeStart: z.array(nonEmptyText).optional().describe("Shell lines for the host, run at every start."),
     afterStart: z.array(nonEmptyText).optional().describe("The same, once the container is ready."),
-  }).optional(),
+  })
+    .optional()
+    .describe("The unit's own settings."),
 };
 
 /** The arguments that name files on the deploying machine. */
@@ -106,7 +124,10 @@ export const lifeShape = {
     .min(0, "must be 0 or more.")
     .default(3)
     .describe("How long a container without a readiness check must stay up."),
-  removeDataOnDestroy: z.boolean().default(false),
+  removeDataOnDestroy: z
+    .boolean()
+    .default(false)
+    .describe("Remove its `./` sources too, and the volumes that Berth made for it."),
 };
 
 /** The arguments that make up a target's revision. */
@@ -119,7 +140,9 @@ export const groupShape = {
   unit: strictObject({
     ...(omit(unitShape, ["name"]) as Omit<typeof unitShape, "name">),
     started: stateShape.started,
-  }).optional(),
+  })
+    .optional()
+    .describe("The unit's own settings."),
 };
 
 type Parsed<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;

@@ -1,8 +1,10 @@
+import { returningTo, stamped } from "../common/history";
 import { leaves, same } from "../common/json";
 import { assertOwner, currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
+import { assertImagesAreKept } from "../docker/keep";
 import type { WantedOnHost } from "../docker/wanted";
 import { assertUnused, assertWritable, putFile } from "../host/files";
 import { sequence, sh } from "../host/script";
@@ -95,10 +97,16 @@ export class UnitTarget implements Target {
   }
 
   async stage(step: Step): Promise<boolean> {
-    const { model, secrets } = this.wanted;
+    const { model, secrets, returnsTo, origin } = this.wanted;
     const current = currentOf(this.site.record);
-    const draft = { number: current?.number ?? 0, model, secrets: secretsOf(model, secrets) };
+    const parts = isGroup(model) ? undefined : { [model.name]: model.image };
+    const draft = { number: current?.number ?? 0, model, parts, secrets: secretsOf(model, secrets) };
     await this.claim(draft, step);
+    if (returnsTo !== undefined) {
+      this.staged = returningTo(this.site.record, returnsTo, origin);
+      await assertImagesAreKept(this.site.host, this.staged.image ? [this.staged.image.id] : [], step);
+      return true;
+    }
     const image = isGroup(model) ? undefined : await this.stageContainer(model, step);
     const isNew = !current || !same([current.model, current.image], [model, image]);
     this.staged = { ...draft, image, number: draft.number + Number(isNew) };
@@ -127,7 +135,7 @@ export class UnitTarget implements Target {
   async upgrade(step: Step, release: string): Promise<void> {
     const { site, original } = this;
     const name = unitNameOf(this.revision.model);
-    this.staged = { ...this.revision, release };
+    this.staged = stamped(site.record, this.revision, release, this.wanted.origin);
     const own = this.revision.model.name;
     const setAside = original &&
       !isGroup(this.revision.model) && { name: own, as: `${own}-before-${release.slice(-6)}` };
@@ -177,7 +185,7 @@ export class UnitTarget implements Target {
 
   hold(step: Step): Promise<void> {
     return this.site.save(
-      { ...transitions.commit("held", this.revision, this.wanted.claimant), dependants: undefined },
+      { ...transitions.commit(this.site.record, "held", this.revision, this.wanted), dependants: undefined },
       step,
     );
   }
@@ -185,7 +193,7 @@ export class UnitTarget implements Target {
   async finish(step: Step): Promise<void> {
     const { site } = this;
     const { setAside } = site.record;
-    const commit = transitions.commit("finished", this.revision, this.wanted.claimant);
+    const commit = transitions.commit(site.record, "finished", this.revision, this.wanted);
     await site.save({ ...commit, dependants: undefined, originals: undefined, setAside: undefined }, step);
     if (setAside && (await site.host.attempt(sh`docker update --restart=no -- ${setAside.as}`, step)).code === 0) {
       step.report.info(`The adopted unit's container is kept, stopped, as ${setAside.as}.`);

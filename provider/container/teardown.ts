@@ -1,5 +1,6 @@
 // Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
 import { posix } from "node:path";
+import { withEarlier } from "../common/history";
 import { revisionsOf } from "../common/record";
 import type { Step } from "../common/step";
 import { DIRECTORY_LABEL } from "../docker/inspected";
@@ -30,13 +31,13 @@ export async function prune(
       ? sh`:`
       : removeOthers(
           `${directory}/store`,
-          kept.flatMap((revision) => storeOf(revision.model) ?? []),
+          withEarlier(record, kept).flatMap((revision) => storeOf(revision.model) ?? []),
         ),
     isGroup(model)
       ? sh`:`
       : releaseImages(
           keeperOf(model),
-          kept.flatMap(({ image }) => image?.id ?? []),
+          withEarlier(record, kept).flatMap(({ image }) => image?.id ?? []),
         ),
     isRecorded ? sh`:` : sh`rmdir ${directory} 2>/dev/null || :`,
   ]);

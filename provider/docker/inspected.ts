@@ -36,3 +36,8 @@ export interface Inspected {
   NetworkSettings: { Networks: Properties | null; Ports: Bindings };
   Mounts: { Type: string; Name?: string; Source: string; Destination: string; RW: boolean }[];
 }
+
+/** Like `healthy`, `running` or `exited (1)`. */
+export function statusOf({ State: { Status, ExitCode, Health } }: Inspected): string {
+  return Status === "running" ? (Health?.Status ?? Status) : Status === "exited" ? `exited (${ExitCode})` : Status;
+}

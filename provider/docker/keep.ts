@@ -1,5 +1,8 @@
 // Extra tags, which keep the images that a rollback may need from a moved tag and from `docker image prune`.
+import type { Step } from "../common/step";
+import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
+import { imageIds } from "../image";
 
 const KEEP_REPOSITORY = "berth-keep";
 
@@ -19,4 +22,12 @@ export function releaseImages(owner: string, ids: readonly string[]): Script {
     for tag in $(docker image ls --format '{{.Tag}}' ${KEEP_REPOSITORY} | grep -x -e ${pattern}); do
       case ${` ${kept.join(" ")} `} in *" $tag "*) ;; *) docker image rm ${KEEP_REPOSITORY}":$tag" >/dev/null 2>&1 || : ;; esac
     done`;
+}
+
+export async function assertImagesAreKept(host: Host, ids: readonly string[], step: Step): Promise<void> {
+  const present = await imageIds(host, ids, step);
+  if (ids.every((id) => present.has(id))) return;
+  throw new Error(
+    `An image of that revision is gone from ${host.name}, as after \`docker image prune --all\`. Deploy that version again.`,
+  );
 }

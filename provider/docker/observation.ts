@@ -5,6 +5,7 @@ export interface Observation<Model> {
   readonly phase: "finished" | "held" | "interrupted";
   /** 0 while no revision has been finished or held. */
   readonly revision: number;
+  readonly finishedRevision?: number;
   readonly model?: Model;
   /** What the rollback of a held upgrade returns to. */
   readonly previous?: Model;

@@ -1,3 +1,4 @@
+import type { Origin } from "../common/history";
 import type { Claimant } from "../common/record";
 import type { Secrets } from "../common/secrets";
 import type { Supplier } from "../image";
@@ -10,4 +11,9 @@ export interface WantedOnHost<Model> {
   readonly claimant: Claimant;
   readonly adopt: boolean;
   readonly watchSeconds: number;
+  readonly origin?: Origin;
+  /** How many finished revisions to keep beside the present one. */
+  readonly keepRevisions: number;
+  /** The kept revision that `model` is from, to deploy with the very images that it had. */
+  readonly returnsTo?: number;
 }

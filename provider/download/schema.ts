@@ -10,7 +10,8 @@ export const downloadSchema = strictObject({
     .string()
     .trim()
     .refine((url) => !url.startsWith("@"), { message: "is a reference. Pass `properties` too.", abort: true })
-    .refine(isHttpUrl, 'is not an HTTP or HTTPS URL. Write it like "https://example.com/jdk.tar.gz".'),
+    .refine(isHttpUrl, 'is not an HTTP or HTTPS URL. Write it like "https://example.com/jdk.tar.gz".')
+    .describe("HTTP or HTTPS. It may hold a user and password."),
   sha256: z
     .string()
     .trim()
@@ -18,12 +19,14 @@ export const downloadSchema = strictObject({
     .overwrite((hash) => hash.replace(/^sha256:/, ""))
     .regex(/^[0-9a-f]{64}$/, "is not a SHA-256. Give the 64 hex digits that `sha256sum` prints.")
     .optional()
-    .describe("Checked if given. If not, the hash of the first download is recorded, and checked from then on."),
+    .describe(
+      "Given one, another `url` for the same file name is no diff. Default: the hash of the first download is recorded, and checked from then on.",
+    ),
   version: nonEmptyText.optional().describe("Without `sha256`: any text. Change it to fetch the URL anew."),
   fileName: nonEmptyText
     .refine((name) => !/\/|^\.\.?$/.test(name), "is not a file name. Give one without a folder.")
     .optional()
-    .describe("Default: the last part of the URL's path."),
+    .describe("The name under which it is copied. Default: the last part of the URL's path."),
   headers: z
     .record(
       z
@@ -36,15 +39,17 @@ export const downloadSchema = strictObject({
         .regex(/^[\t\x20-\x7e]*$/, "holds a line break, or a character that HTTP forbids. Encode or remove it."),
     )
     .optional()
-    .describe("Cookies and tokens. They are never stored or shown, and go to the URL's own origin only."),
+    .describe(
+      "Cookies and tokens. They are never stored or shown, a change is no diff, and they go to the URL's own origin only.",
+    ),
   forwardHeadersTo: z
     .array(z.string().regex(/^(\*\.)?[\w.-]+(:\d+)?$/, 'is not a host. Write "cdn.example.com" or "*.example.com".'))
     .optional()
-    .describe("Other hosts that get `headers` after a redirect."),
+    .describe('Other hosts that get `headers` after a redirect, like `"*.example.com"`.'),
   ca: serverShape.ca,
   proxy: serverShape.proxy,
   retries: z.int().min(0, "must be 0 or more.").default(5).describe("Further attempts in a row that bring nothing."),
-  timeoutSeconds: seconds.default(3600),
+  timeoutSeconds: seconds.default(3600).describe("The deadline. A server that is silent for 60 s is tried again."),
 });
 
 export type DownloadSettings = z.output<typeof downloadSchema>;

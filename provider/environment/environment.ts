@@ -1,9 +1,10 @@
 // A stack that is brought up for a test, by the target that deploys it, and then thrown away.
 import { join } from "node:path";
-import { PassThrough, type Writable } from "node:stream";
+import type { Writable } from "node:stream";
 import { cacheFolder } from "../common/cache-folder";
 import { messageOf } from "../common/errors";
 import { asList, digestOf, omit } from "../common/json";
+import { linesTo } from "../common/lines";
 import { acquire } from "../common/lock";
 import { allOrNone } from "../common/parallel";
 import type { Secrets } from "../common/secrets";
@@ -17,7 +18,7 @@ import { machineOf, withAbsolutePaths, type HostSpec } from "../host/schema";
 import type { Supplier } from "../image";
 import { DIAGNOSIS } from "../release/member";
 import { Grounds, MARKER_FILE, MARKER_FORMAT, type Claim, type Marker } from "./grounds";
-import { followLogs } from "./logs";
+import { followLogs } from "../compose/logs";
 import { claimName, originOf } from "./naming";
 import { planEnvironment, type Plan } from "./plan";
 import type { EnvironmentSettings, Wait } from "./schema";
@@ -35,6 +36,7 @@ export interface Handle {
   readonly directory: string;
   readonly host?: HostSpec;
   readonly endpoints: readonly Endpoint[];
+  readonly projectDirectory: string;
 }
 
 export interface Circumstances {
@@ -50,10 +52,21 @@ export interface Circumstances {
   readonly mayReuse?: boolean;
   /** With `keep`. Default: for reuse. */
   readonly keptFor?: Marker["keptFor"];
+  readonly owner?: string;
   /** It outlives this process, so no tunnel can serve it. */
   readonly isDetached?: boolean;
   /** Takes the containers' logs as they come. */
   readonly logs?: Writable;
+}
+
+export class DidNotComeUp extends Error {
+  constructor(
+    readonly environment: string,
+    readonly isKept: boolean,
+    cause: string,
+  ) {
+    super(`${environment} did not come up: ${cause}`);
+  }
 }
 
 export class Environment {
@@ -137,8 +150,11 @@ export class Environment {
     } catch (error) {
       within.signal.throwIfAborted();
       const found = await runStep(within, DIAGNOSIS, (step) => target.diagnose(step)).catch(() => "");
-      const stays = this.isKept ? `\nIt stays as it is. \`berth env down ${claim.name}\` removes it.` : "";
-      throw new Error(`${claim.name} did not come up: ${messageOf(error)}${found}${stays}`, { cause: error });
+      const stays =
+        this.isKept && within.keptFor !== "pulumi"
+          ? `\nIt stays as it is. \`berth env down ${claim.name}\` removes it.`
+          : "";
+      throw new DidNotComeUp(claim.name, this.isKept, `${messageOf(error)}${found}${stays}`);
     }
     if (!this.isKept && !settings.keep) return;
     await runStep(within, BOOKKEEPING, async (step) => {
@@ -150,7 +166,13 @@ export class Environment {
   private async mark(keptFor: Marker["keptFor"], step: Step): Promise<void> {
     const { directory = "", marker: earlier } = this.claim ?? {};
     const startedAt = earlier?.startedAt ?? new Date().toISOString();
-    this.marker = { format: MARKER_FORMAT, startedAt, origin: originOf(this.within.directory), keptFor };
+    this.marker = {
+      format: MARKER_FORMAT,
+      startedAt,
+      origin: originOf(this.within.directory),
+      keptFor,
+      owner: this.within.owner,
+    };
     await this.host.writeFile(`${directory}/${MARKER_FILE}`, JSON.stringify(this.marker), step.deadline);
   }
 
@@ -163,8 +185,10 @@ export class Environment {
     const { host, settings, within } = this;
     const { name, directory, marker } = claim;
     const purpose = within.keptFor ?? "reuse";
-    if (marker && (marker.format !== MARKER_FORMAT || (marker.keptFor === "pulumi" && purpose !== "pulumi"))) {
-      throw new Error(`suffix: ${name} belongs to a Pulumi stack, or to a newer Berth. Choose another suffix.`);
+    if (marker && (marker.format !== MARKER_FORMAT || (marker.keptFor === "pulumi" && marker.owner !== within.owner))) {
+      throw new Error(
+        `suffix: ${name} belongs to a Pulumi resource, or to a newer Berth. Choose another suffix or, after a rename, add an alias.`,
+      );
     }
     if (marker?.keptFor) step.report.info(`Reusing ${name}.`);
     else if (marker) await tearDown(host, claim, step.report);
@@ -182,6 +206,7 @@ export class Environment {
       secrets: within.secrets,
       claimant: { urn: OWNER, id: name },
       adopt: false,
+      keepRevisions: 0,
       watchSeconds: settings.watchSeconds,
     });
     await target.stage(step);
@@ -189,11 +214,10 @@ export class Environment {
   }
 
   private streamLogs({ name }: Claim): void {
-    const { logs, report } = this.within;
+    const { logs, report, secrets } = this.within;
     if (!logs) return;
     const stopped = new AbortController();
-    const output = new PassThrough();
-    output.pipe(logs, { end: false });
+    const output = linesTo(logs, (line) => secrets.redact(line));
     const following = followLogs(
       this.host,
       { projectName: name, services: [], tail: this.claim?.marker ? 0 : "all" },
@@ -214,7 +238,13 @@ export class Environment {
     const published = inDeclaredOrder(endpointsOf(target.containers, await host.address()), model);
     const endpoints = await Promise.all(published.map((endpoint) => this.reachable(endpoint, step)));
     this.services = new Services(host, name, directory, endpoints);
-    const handle: Handle = { name, directory, host: withAbsolutePaths(settings.host, within.directory), endpoints };
+    const handle: Handle = {
+      name,
+      directory,
+      host: withAbsolutePaths(settings.host, within.directory),
+      endpoints,
+      projectDirectory: within.directory,
+    };
     this.variables = {
       ...variablesOf(endpoints, (message) => step.report.warn(message)),
       BERTH_PROJECT_NAME: name,

@@ -20,6 +20,8 @@ export interface Marker {
   readonly origin: string;
   /** What it stays for: the next run, `berth env down`, or `pulumi destroy`. */
   readonly keptFor?: "reuse" | "user" | "pulumi";
+  /** Stands for the Pulumi resource that it is kept for. */
+  readonly owner?: string;
 }
 
 export interface Found {

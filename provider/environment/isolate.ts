@@ -1,6 +1,6 @@
 // Turns a stack's model into one that can run beside the stack itself, and beside copies of itself.
 import { filterValues, mapValues } from "../common/json";
-import { anchorsOf, type Model, type Service, type Shared } from "../compose/model";
+import { anchorsOf, type Build, type Model, type Service, type Shared } from "../compose/model";
 
 /** On the networks and volumes of an environment: its name. Nothing without it is ever removed. */
 export const ENVIRONMENT_LABEL = "berth.environment";
@@ -14,8 +14,8 @@ export interface Isolation {
   /** A service that must be ready to run a command, whether or not it is started. */
   readonly runner?: { readonly name: string; readonly isStarted: boolean };
   readonly scale: Record<string, number>;
-  /** The built services that another's Dockerfile names by their own tag. */
-  readonly bases: readonly string[];
+  /** By service: the built ones that its Dockerfile starts from. */
+  readonly bases: Record<string, readonly string[]>;
 }
 
 function withDependencies(services: Model["services"], names: readonly string[]): Set<string> {
@@ -36,7 +36,12 @@ function selected(services: Model["services"], { only, runner, bases }: Isolatio
   const builders = Object.keys(services).filter(
     (name) => services[name]?.build && images.includes(services[name].image),
   );
-  const kept = withDependencies(services, [...started, ...builders, ...bases, ...(runner ? [runner.name] : [])]);
+  const kept = withDependencies(services, [
+    ...started,
+    ...builders,
+    ...Object.values(bases).flat(),
+    ...(runner ? [runner.name] : []),
+  ]);
   return mapValues(
     filterValues(services, (_, name) => kept.has(name)),
     (service, name) => (started.has(name) ? service : { ...service, scale: 0 }),
@@ -71,6 +76,16 @@ function withoutSharedAliases(service: Service, { networks }: Model): Service {
   return { ...service, networks: own };
 }
 
+/** The tags of a build are the deployment's. A Dockerfile that names one is led to the environment's own build. */
+function untagged(build: Build, bases: readonly string[], { services }: Model): Build {
+  const named = bases.flatMap((base) =>
+    (services[base]?.build?.tags ?? []).map((tag) => [tag.replace(/:latest$/, ""), `service:${base}`] as const),
+  );
+  const contexts =
+    named.length > 0 ? { ...Object.fromEntries(named), ...build.additional_contexts } : build.additional_contexts;
+  return { ...build, tags: undefined, additional_contexts: contexts };
+}
+
 export function isolate(model: Model, isolation: Isolation): Model {
   const { projectName } = model;
   const own = (shared: Shared, key: string): Shared =>
@@ -90,7 +105,7 @@ export function isolate(model: Model, isolation: Isolation): Model {
     return {
       ...service,
       image: built.has(image) ? `${BUILT_REPOSITORY}:${projectName}.${image.replace(/^.*:/, "")}` : image,
-      build: build && { ...build, tags: isolation.bases.includes(name) ? build.tags?.slice(0, 1) : undefined },
+      build: build && untagged(build, isolation.bases[name] ?? [], model),
       ports: isolation.freePorts ? ports?.map((port) => ({ ...port, published: undefined })) : ports,
       scale: service.scale === 0 ? 0 : (isolation.scale[name] ?? service.scale),
     };

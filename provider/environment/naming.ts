@@ -1,20 +1,16 @@
 // Finds a name for an environment, and claims it.
 import { randomBytes } from "node:crypto";
-import { hostname, userInfo } from "node:os";
+
 import { basename } from "node:path";
 import { digestOf } from "../common/json";
 import { during, pause, type Step } from "../common/step";
 import { deriveProjectName } from "../compose/resolve";
+import { thisUser } from "../release/origin";
 import type { Claim, Found, Grounds } from "./grounds";
 import type { EnvironmentSettings } from "./schema";
 
 export function originOf(directory: string): string {
-  try {
-    return `${userInfo().username}@${hostname()}:${directory}`;
-  } catch {
-    // In a container, the user may have no name.
-    return `${process.getuid?.()}@${hostname()}:${directory}`;
-  }
+  return `${thisUser()}:${directory}`;
 }
 
 export function randomSuffix(): string {

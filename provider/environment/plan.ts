@@ -68,7 +68,7 @@ export async function planEnvironment(
     only,
     scale,
     runner: runner === undefined ? undefined : { name: runner, isStarted },
-    bases: Object.values(files.builds).flatMap(({ bases }) => bases),
+    bases: mapValues(files.builds, ({ bases }) => bases),
   });
   const known = Object.keys(resolved.model.services);
   assertKnown(

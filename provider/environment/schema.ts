@@ -58,6 +58,7 @@ const ofDeployment = [
   "verify",
   "finish",
   "settleTimeoutSeconds",
+  "afterFinish",
 ];
 
 /** So that the arguments of a ComposeStack can be passed as they are. */
@@ -69,7 +70,11 @@ export const environmentShape = {
   ...z
     .object(composeShape)
     .omit({ adopt: true, directory: true, dataDirectory: true, boot: true, removeDataOnDestroy: true }).shape,
-  projectName: composeShape.projectName.unwrap().max(60, "is too long. Use at most 60 characters.").optional(),
+  projectName: composeShape.projectName
+    .unwrap()
+    .max(60, "is too long. Use at most 60 characters.")
+    .optional()
+    .describe("The start of the environment's name."),
   suffix: z
     .string()
     .regex(
@@ -92,7 +97,10 @@ export const environmentShape = {
     .optional()
     .describe("The most that run at once from this machine on that host."),
   composeOptions: z.array(composeOption).default([]).describe("Further options for `docker compose up`."),
-  watchSeconds: composeShape.watchSeconds.unwrap().default(1),
+  watchSeconds: composeShape.watchSeconds
+    .unwrap()
+    .default(1)
+    .describe("How long a container without a healthcheck must stay up."),
   timeoutSeconds: releaseShape.timeoutSeconds.describe("The deadline for start, health and waits together."),
   stageTimeoutSeconds: releaseShape.stageTimeoutSeconds,
 };
@@ -102,7 +110,7 @@ export const commandShape = {
     .union([nonEmptyText, z.array(text).min(1, "is empty. Name a program.")])
     .describe("A shell line, or a list of words."),
   in: nonEmptyText.optional().describe("The service in which the command runs. Default: none, on this machine."),
-  commandTimeoutSeconds: seconds.optional(),
+  commandTimeoutSeconds: seconds.optional().describe("The command's deadline. Default in a Pulumi run: 1800."),
 };
 
 export const environmentSchema = strictObject(environmentShape);

@@ -1,6 +1,7 @@
 // The services of an environment that is up, for whichever process asks.
+import { randomBytes } from "node:crypto";
 import type { Writable } from "node:stream";
-import type { Step } from "../common/step";
+import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import { suggest } from "../common/suggest";
 import { compose } from "../compose/cli";
 import { listContainers, type Container } from "../compose/containers";
@@ -88,10 +89,11 @@ export class Services {
     const running = (await this.containers(step)).find(
       (each) => each.service === service && each.State.Status === "running",
     );
-    if (running) return this.execIn(running, command, execution, step.signal);
+    const name = `${this.name}-run-${randomBytes(4).toString("hex")}`;
     const run = [
       "run",
       "--rm",
+      `--name=${name}`,
       "--no-deps",
       "--no-TTY",
       "--interactive=false",
@@ -104,6 +106,15 @@ export class Services {
       compose(["--progress=quiet", "--file=compose.yaml", ...run]),
     ]);
     const { output, onStderr } = execution;
-    return this.host.attempt(script, { signal: step.signal, output, onStderr, mayExit255: true });
+    try {
+      return await (running
+        ? this.execIn(running, command, execution, step.signal)
+        : this.host.attempt(script, { signal: step.signal, output, onStderr, mayExit255: true }));
+    } catch (error) {
+      // The end of Docker's client does not end the command, which would go on in an environment that is kept.
+      const end = running ? sh`docker restart -t 0 ${running.Id}` : sh`docker rm --force --volumes ${name}`;
+      await runStep({ report: step.report }, BOOKKEEPING, (own) => this.host.attempt(end, own)).catch(() => undefined);
+      throw error;
+    }
   }
 }

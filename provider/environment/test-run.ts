@@ -7,7 +7,7 @@ import { endOfOutput, KEPT_OUTPUT_BYTES, runCaptured, type Captured } from "../h
 import { sequence, sh } from "../host/script";
 import { DIAGNOSIS } from "../release/member";
 import { Environment, type Circumstances } from "./environment";
-import { labelledLogs } from "./logs";
+import { labelledLogs } from "../compose/logs";
 import type { TestSettings } from "./schema";
 
 const LOG_LINES = 20;

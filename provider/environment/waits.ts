@@ -6,7 +6,7 @@ import { defineProbe, readyWords } from "../docker/readiness";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
 import { probeHttp } from "../release/probes";
-import { logsOf } from "./logs";
+import { logsOf } from "../compose/logs";
 import type { Wait } from "./schema";
 import type { Services } from "./services";
 import { addressOf } from "./variables";

@@ -11,7 +11,12 @@ export const hostSchema = strictObject({
     )
     .optional()
     .describe("`user@host`, or a `Host` name from the SSH config. Without it: this machine."),
-  port: z.int().min(1, "must be from 1 to 65535.").max(65535, "must be from 1 to 65535.").optional(),
+  port: z
+    .int()
+    .min(1, "must be from 1 to 65535.")
+    .max(65535, "must be from 1 to 65535.")
+    .optional()
+    .describe("The SSH port."),
   identityFile: nonEmptyText.optional().describe("A private key file."),
   sshConfig: nonEmptyText.optional().describe("A file to use in place of `~/.ssh/config`."),
   sudo: z.boolean().optional().describe("Run everything through `sudo`, which must not ask for a password."),

@@ -12,8 +12,11 @@ const cacheEntry = nonEmptyText.refine(
 const nixSchema = strictObject({
   file: nonEmptyText.optional().describe("A Nix file, or a folder with a default.nix."),
   flake: nonEmptyText.optional().describe("A flake's folder, or a flake reference."),
-  attribute: nonEmptyText.optional(),
-  args: z.record(z.string().regex(/^[A-Za-z_][\w'-]*$/, "is not a Nix name."), z.unknown()).optional(),
+  attribute: nonEmptyText.optional().describe("The derivation among what it gives."),
+  args: z
+    .record(z.string().regex(/^[A-Za-z_][\w'-]*$/, "is not a Nix name."), z.unknown())
+    .optional()
+    .describe("For a file's function: any JSON values."),
 })
   .refine(({ file, flake }) => (file === undefined) !== (flake === undefined), "needs file or flake. Give one of them.")
   .refine(({ flake, args }) => flake === undefined || args === undefined, {
@@ -34,15 +37,21 @@ const buildShape = {
       nonEmptyText,
     )
     .optional()
-    .describe("Files and images that a Dockerfile names in FROM and --from."),
-  buildArgs: z.record(variableName, text).optional(),
+    .describe("Files and other images, by the name that a Dockerfile on disk gives them in `FROM` and `--from`."),
+  buildArgs: z
+    .record(variableName, text)
+    .optional()
+    .describe("As for `docker build`. Docker records them in the image's history, secret ones too."),
   target: nonEmptyText.optional().describe("The stage to build."),
-  labels: z.record(nonEmptyText.regex(/^[^=]*$/, "has a = in a label's name. Remove it."), text).optional(),
+  labels: z
+    .record(nonEmptyText.regex(/^[^=]*$/, "has a = in a label's name. Remove it."), text)
+    .optional()
+    .describe("As for `docker build`."),
   secrets: z
     .record(secretId, z.union([z.string(), strictObject({ file: nonEmptyText })]))
     .optional()
-    .describe("For secret mounts. They are never stored, and no cause to build again."),
-  network: z.enum(["default", "none", "host"]).optional(),
+    .describe("For secret mounts, by id: a text, or `{ file }`. They are never stored, and no cause to build again."),
+  network: z.enum(["default", "none", "host"]).optional().describe("As for `docker build`."),
   cacheFrom: z.array(cacheEntry).optional().describe("As for `--cache-from`."),
   cacheTo: z.array(cacheEntry).optional().describe("As for `--cache-to`."),
   builder: nonEmptyText.optional().describe("The name of a buildx builder."),
@@ -51,15 +60,14 @@ const buildShape = {
 const login = strictObject({ username: nonEmptyText, password: nonEmptyText });
 
 export const imageSchema = strictObject({
-  repository: withoutReference.regex(
-    REPOSITORY,
-    'is not a repository name. Write it in lower case and without a tag, like "shop/app".',
-  ),
+  repository: withoutReference
+    .regex(REPOSITORY, 'is not a repository name. Write it in lower case and without a tag, like "shop/app".')
+    .describe("The name, without a tag."),
   ...buildShape,
   archive: nonEmptyText.optional().describe("An image that another tool has saved, in Docker's or the OCI format."),
   archiveTag: nonEmptyText.optional().describe("Which image to take, from an archive of several."),
   nix: nixSchema.optional().describe("A derivation that makes such an archive, or a script that prints one."),
-  platform: nonEmptyText.optional(),
+  platform: nonEmptyText.optional().describe("As for `docker build`."),
   tags: z.array(imageTag).optional().describe("Further tags, beside the one made from the content."),
   latest: z.boolean().optional().describe("Tag it `latest` too."),
   push: z.boolean().optional().describe("Push every tag to the repository's registry."),
@@ -72,7 +80,7 @@ export const imageSchema = strictObject({
     .enum(["host", "deployer"])
     .default("host")
     .describe("`deployer` builds here, and sends the image to the host."),
-  timeoutSeconds: seconds.default(1800),
+  timeoutSeconds: seconds.default(1800).describe("The deadline for build and transfer."),
 }).check(({ value, issues }) => {
   const refuse = (key: string, message: string): void => {
     if (key in value) issues.push({ code: "custom", path: [key], input: value, message });

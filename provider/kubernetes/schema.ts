@@ -18,22 +18,36 @@ const healthCheck = strictObject({
   timeoutSeconds: positive.optional(),
   successThreshold: positive.optional(),
   failureThreshold: positive.optional(),
-}).describe("The readiness probe.");
+});
 
-const container = { ...containerShape, healthCheck: healthCheck.optional() };
+const container = { ...containerShape, healthCheck: healthCheck.optional().describe("The readiness probe.") };
 
 export const kubernetesDeployment = strictObject({
   ...container,
   labels: labels.describe("The labels of the pods."),
   scale,
-  container: shortName.optional().describe("The container that the other keys are about."),
-  sidekicks: z.record(shortName, strictObject(container)).optional().describe("The pod's other containers, by name."),
+  container: shortName
+    .optional()
+    .describe(
+      "The container that the other keys are about. Default: the one that `kubectl` would take, the one named like the Deployment, or the only one.",
+    ),
+  sidekicks: z
+    .record(shortName, strictObject(container))
+    .optional()
+    .describe("The pod's other containers, init containers too, by name."),
 });
 
 /** The arguments of a Rancher 2 or Kubernetes target. */
 export const kubernetesShape = {
-  cluster: nonEmptyText.optional().describe("Rancher 2's cluster, by name or id. Default: berth:rancher's."),
-  namespace: shortName.default("default"),
-  deployments: z.record(name, kubernetesDeployment).default({}),
+  cluster: nonEmptyText
+    .optional()
+    .describe(
+      "Rancher 2's cluster, by name or id. A token that is scoped to a cluster needs the id. Default: the config's.",
+    ),
+  namespace: shortName.default("default").describe("It has the Deployments."),
+  deployments: z
+    .record(name, kubernetesDeployment)
+    .default({})
+    .describe("By name. Each follows its own `strategy`. With none there is nothing to do, and no server is asked."),
   ...groupShape,
 };

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { messageOf } from "../common/errors";
 import { findProjectDirectory } from "../common/project";
 import { RunContext } from "../resources/run-context";
+import { ComponentHost } from "./component-host";
 import { Engine } from "./engine";
 import { Provider } from "./provider";
 import { Empty, grpc, messages, PluginInfo, ResourceProviderService, type UnaryHandler } from "./sdk";
@@ -11,8 +12,13 @@ import { toStatus } from "./wire-error";
 
 const LARGEST_MESSAGE_BYTES = 400 << 20;
 
-function packageVersion(): string {
-  return (JSON.parse(readFileSync(join(__dirname, "../../../package.json"), "utf8")) as { version: string }).version;
+function manifest(): { version: string; description: string } {
+  return JSON.parse(readFileSync(join(__dirname, "../../../package.json"), "utf8")) as ReturnType<typeof manifest>;
+}
+
+async function getSchema(): Promise<messages.GetSchemaResponse> {
+  const { pulumiSchema } = await import("../schema/pulumi-schema.js");
+  return new messages.GetSchemaResponse().setSchema(JSON.stringify(pulumiSchema(manifest().description)));
 }
 
 function serve(engineAddress: string): void {
@@ -21,6 +27,7 @@ function serve(engineAddress: string): void {
   const run = new RunContext(findProjectDirectory(process.cwd()));
   const engine = new Engine(engineAddress, run.secrets);
   const provider = new Provider(run, engine);
+  const components = new ComponentHost(engineAddress);
   const running = new Set<Promise<void>>();
 
   function handle<Request, Response>(
@@ -41,7 +48,9 @@ function serve(engineAddress: string): void {
 
   const server = new grpc.Server({ "grpc.max_receive_message_length": LARGEST_MESSAGE_BYTES });
   server.addService(ResourceProviderService, {
-    getPluginInfo: handle(() => new PluginInfo().setVersion(packageVersion())),
+    getPluginInfo: handle(() => new PluginInfo().setVersion(manifest().version)),
+    getSchema: handle(getSchema),
+    construct: handle(components.construct.bind(components)),
     checkConfig: handle((request: messages.CheckRequest) => new messages.CheckResponse().setInputs(request.getNews())),
     // An unknown answer makes the engine compare the config itself, and never replace a resource for it.
     diffConfig: handle(() => new messages.DiffResponse()),

@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { describeFault, InputError, PartialFailure } from "../common/errors";
 import { asProperties, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
+import { deadlineAfter } from "../common/step";
 import { functionOf, resourceOf } from "../resources";
 import type { Operation, Stored } from "../resources/resource";
 import type { RunContext } from "../resources/run-context";
@@ -26,10 +28,14 @@ export class Provider {
     private readonly engine: Engine,
   ) {}
 
-  private operationOn(urn: string): Operation {
+  /** `timeoutSeconds` is from Pulumi's `customTimeouts`, where 0 means none. */
+  private operationOn(urn: string, timeoutSeconds = 0): Operation {
     return {
       urn,
-      run: this.run,
+      run:
+        timeoutSeconds > 0
+          ? this.run.until(deadlineAfter({ seconds: timeoutSeconds, setting: "customTimeouts" }))
+          : this.run,
       secrets: new Secrets(this.run.secrets),
       report: this.engine.reporterFor(urn),
     };
@@ -74,7 +80,10 @@ export class Provider {
     // A value that has just become a secret is no change, yet the state must be encrypted.
     const needsRewrite = exposes(request.getOlds()?.toJavaScript(), secrets);
     const state = fromWire(request.getOlds(), secrets);
-    const difference = await (await resourceOf(urn)).diff(inputs, state, request.getIgnorechangesList(), operation);
+    const oldInputs = fromWire(request.getOldInputs(), new Secrets(this.run.secrets));
+    const difference = await (
+      await resourceOf(urn)
+    ).diff(inputs, state, request.getIgnorechangesList(), { ...operation, oldInputs });
     return toDiffResponse(difference, needsRewrite);
   }
 
@@ -95,7 +104,7 @@ export class Provider {
     news: Struct | undefined,
     olds: Struct | undefined,
   ): Promise<Struct> {
-    const operation = this.operationOn(request.getUrn());
+    const operation = this.operationOn(request.getUrn(), request.getTimeout());
     const { urn, secrets, report } = operation;
     const resource = await resourceOf(urn);
     const inputs = fromWire(news, secrets);
@@ -143,6 +152,10 @@ export class Provider {
     const inputs = fromWire(request.getOldInputs(), secrets);
     const state = fromWire(request.getProperties(), secrets);
     await this.run.guards.enforce(report);
-    await (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
+    const removal = (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
+    if (request.getTimeout() === 0) return removal;
+    // A removal is never cut in half. Pulumi keeps the resource, and the next try does what is left.
+    const deadline = deadlineAfter({ seconds: request.getTimeout(), setting: "customTimeouts" });
+    await Promise.race([removal, once(deadline, "abort").then(() => deadline.throwIfAborted())]);
   }
 }

@@ -8,7 +8,7 @@ import type * as StructMessages from "google-protobuf/google/protobuf/struct_pb"
 export { EngineClient } from "@pulumi/pulumi/proto/engine_grpc_pb";
 export { LogRequest, LogSeverity } from "@pulumi/pulumi/proto/engine_pb";
 export { PluginInfo } from "@pulumi/pulumi/proto/plugin_pb";
-export { ResourceProviderService } from "@pulumi/pulumi/proto/provider_grpc_pb";
+export { ResourceProviderClient, ResourceProviderService } from "@pulumi/pulumi/proto/provider_grpc_pb";
 export * as messages from "@pulumi/pulumi/proto/provider_pb";
 
 // The stubs work only with the SDK's own copies of these two libraries, whichever versions those are.

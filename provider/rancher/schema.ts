@@ -26,20 +26,34 @@ const strategyShape = {
   startFirst: z.boolean().optional().describe("Start a new container before the old one stops."),
 };
 
-const container = { ...containerShape, labels, healthCheck: healthCheck.optional() };
+const container = {
+  ...containerShape,
+  labels: labels.describe("By name."),
+  healthCheck: healthCheck.optional().describe("Rancher's own."),
+};
 
 export const rancherService = strictObject({
   ...container,
   scale,
-  sidekicks: z.record(name, strictObject(container)).optional(),
+  sidekicks: z
+    .record(name, strictObject(container))
+    .optional()
+    .describe("The other containers, by name. A change restarts the primary as well."),
   ...strategyShape,
 });
 
 /** The arguments of a Rancher 1.6 target. */
 export const rancherShape = {
-  environment: nonEmptyText.optional().describe("Rancher's environment, by name or id. Default: berth:rancher's."),
-  stack: nonEmptyText.optional().describe("Default: berth:rancher's."),
-  services: z.record(name, rancherService).default({}),
+  environment: nonEmptyText
+    .optional()
+    .describe(
+      "Rancher's environment, by name or id. A stack name that several have is refused without it. Default: the config's, or the one that has the stack.",
+    ),
+  stack: nonEmptyText.optional().describe("By name, in any case. Default: the config's."),
+  services: z
+    .record(name, rancherService)
+    .default({})
+    .describe("By name. With none there is nothing to do, and no server is asked."),
   ...groupShape,
   ...strategyShape,
 };

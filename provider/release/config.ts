@@ -4,6 +4,7 @@ import { mapValues, omit, type Properties } from "../common/json";
 import { nonEmptyText, seconds, strictObject, validate } from "../common/validate";
 import { kubernetesConfigSchema } from "../kubernetes/config";
 import { rancherConfigSchema } from "../rancher/config";
+import { risksSchema } from "../risks/rules";
 
 /** The code for a test validates it, and loads only where there is one. */
 export const preflightSchema = z
@@ -12,16 +13,25 @@ export const preflightSchema = z
 
 export type Preflight = z.output<typeof preflightSchema>;
 
-const configSchema = strictObject({
+export const configSchema = strictObject({
   allowedBranches: z
     .array(nonEmptyText)
     .optional()
     .describe("Branches that may change the stack; `*` matches any text."),
-  allowUncommittedChanges: z.boolean().default(true),
+  allowUncommittedChanges: z.boolean().default(true).describe("With `false`, the whole checkout must be clean."),
   preflight: preflightSchema.default([]),
-  preflightTimeoutSeconds: seconds.default(1800),
-  rancher: rancherConfigSchema.optional(),
-  kubernetes: kubernetesConfigSchema.optional(),
+  preflightTimeoutSeconds: seconds.default(1800).describe("The deadline for each line, and each test's command."),
+  risks: risksSchema
+    .optional()
+    .describe("By rule: whether a risky setting is ignored, warned of (the default) or refused."),
+  keepRevisions: z
+    .int()
+    .min(0, "must be 0 or more.")
+    .max(50, "must be at most 50.")
+    .default(2)
+    .describe("How many earlier revisions, with their images and files, each host keeps for `berth rollback`."),
+  rancher: rancherConfigSchema.optional().describe("The Rancher server."),
+  kubernetes: kubernetesConfigSchema.optional().describe("A Kubernetes endpoint with no Rancher in front."),
 });
 
 export type Config = z.output<typeof configSchema>;

@@ -50,6 +50,10 @@ export class Git {
     });
   }
 
+  async commit(): Promise<string> {
+    return (await this.run("rev-parse", "HEAD")).trim();
+  }
+
   async branch(): Promise<string> {
     const checkedOut = (await this.run("branch", "--show-current")).trim();
     if (checkedOut !== "") return checkedOut;

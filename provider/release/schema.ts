@@ -25,7 +25,10 @@ const headerValue = z
   .regex(/^[\t\x20-\x7e\x80-\xff]*$/, "holds a line break or a character that HTTP forbids. Remove it.");
 
 export const checkSchema = strictObject({
-  http: text.refine(isHttpUrl, 'is not a URL. Write it like "http://web1:8080/health".').optional(),
+  http: text
+    .refine(isHttpUrl, 'is not a URL. Write it like "http://web1:8080/health".')
+    .optional()
+    .describe("A URL to GET."),
   status: z
     .union([status, z.array(status).min(1)])
     .optional()
@@ -33,9 +36,13 @@ export const checkSchema = strictObject({
   body: nonEmptyText.optional().describe("Text that the response must contain."),
   bodyMatches: nonEmptyText
     .refine(isRegExp, "is not a regular expression. Mend it, or use `body` for plain text.")
-    .optional(),
-  headers: z.record(headerName, headerValue).optional(),
-  tcp: text.refine(parseAddress, 'is not an address. Write it like "web1:5432".').optional(),
+    .optional()
+    .describe("A regular expression that the response must match."),
+  headers: z.record(headerName, headerValue).optional().describe("Request headers."),
+  tcp: text
+    .refine(parseAddress, 'is not an address. Write it like "web1:5432".')
+    .optional()
+    .describe("`host:port` to connect to."),
   command: nonEmptyText.optional().describe("A shell line that must exit with 0."),
   on: z.enum(["deployer", "host"]).optional().describe("Where the check runs. Default: the deploying machine."),
   retry: z
@@ -58,7 +65,12 @@ export const checkSchema = strictObject({
 /** The arguments that every deploying resource takes. */
 export const releaseShape = {
   verify: z.array(checkSchema).default([]).describe("Checks that must pass, in order, before the release finishes."),
-  finish: z.enum(["auto", "hold", "finish", "rollback"]).default("auto"),
+  finish: z
+    .enum(["auto", "hold", "finish", "rollback"])
+    .default("auto")
+    .describe(
+      "`hold` leaves a verified upgrade live, with its rollback kept, until a later `up` says `finish` or `rollback`.",
+    ),
   timeoutSeconds: seconds.default(120).describe("The deadline for upgrade and health together, and for each check."),
   stageTimeoutSeconds: seconds.default(1800).describe("The deadline for pulls, builds and transfers."),
   settleTimeoutSeconds: seconds

@@ -6,11 +6,16 @@ import { validate } from "../common/validate";
 import { deriveProjectName, resolveModel } from "../compose/resolve";
 import type { Host } from "../host/host";
 import { assertWatchFits } from "../release/schema";
+import { judgeRisks } from "../risks";
 import { partsOf } from ".";
 import { composeStackSchema, composeStackShape } from "./compose-stack-state";
+import { servicesOf } from "./exposures";
 import { warnIfFrozen } from "./finish";
 import { checkReplacement, SETTING_KEYS, type Inputs } from "./hosted-state";
 import type { Operation } from "./resource";
+
+/** The model has their effect. They are stored too, since `ignoreChanges` copies them from there. */
+const IGNORABLE_KEYS = ["env", "images", "tags"];
 
 /** Validates the arguments, and has Compose resolve them into the inputs that Pulumi shows. */
 export async function checkComposeStack(
@@ -55,8 +60,13 @@ export async function checkComposeStack(
       resolveModel(args, surroundings, step),
     );
     run.composeFiles.set(urn, files);
-    const inputs = { ...pick(args, [...SETTING_KEYS, "adopt"]), ...model, defaultName } as Properties as Inputs;
+    const inputs = {
+      ...pick(args, [...SETTING_KEYS, "adopt", ...IGNORABLE_KEYS]),
+      ...model,
+      defaultName,
+    } as Properties as Inputs;
     checkReplacement(composeStackShape, inputs, previous, operation);
+    judgeRisks(servicesOf(model), run.config.risks, args.finish, report);
     return inputs;
   } catch (error) {
     // The stand-in for an unknown value may be all that is wrong; `up` checks again with the real one.

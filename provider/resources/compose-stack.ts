@@ -1,7 +1,8 @@
 import { mapValues } from "../common/json";
 import { during } from "../common/step";
 import { describeBoot, isBootName } from "../compose/boot/launcher";
-import { isForeign } from "../compose/containers";
+import { isForeign, labelOf } from "../compose/containers";
+import { followLogs, labelledLogs } from "../compose/logs";
 import type { Model } from "../compose/model";
 import { observe } from "../compose/observe";
 import { assertRecordedHere } from "../compose/ownership";
@@ -9,6 +10,7 @@ import { describeRelease } from "../compose/plan";
 import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
+import { statusOf } from "../docker/inspected";
 import { checkComposeStack } from "./compose-stack-check";
 import { composeStackShape } from "./compose-stack-state";
 import { onHost } from "./hosted";
@@ -20,10 +22,10 @@ export const composeStack = onHost<Model, Site>({
   open: (inputs, { run, urn }, step) =>
     Site.open(run.hosts.get(inputs.host), String(inputs.projectName), inputs.directory, urn, step),
 
-  targetFor(site, wanted, { run, urn }, { isLeaving }) {
+  targetFor(site, wanted, { run, urn }, { isLeaving, isUnchecked }) {
     // With no check to tell, an adopted folder is taken for the user's checkout, which is never rewritten.
     const unread = { directory: site.ledger.adoptedDirectory ?? "", mounts: {}, builds: {} };
-    return new ComposeTarget(site, { ...wanted, files: isLeaving ? unread : run.composeFiles.of(urn) });
+    return new ComposeTarget(site, { ...wanted, files: isLeaving || isUnchecked ? unread : run.composeFiles.of(urn) });
   },
 
   observe,
@@ -32,6 +34,21 @@ export const composeStack = onHost<Model, Site>({
     const containers = await site.containers(step);
     assertRecordedHere(site, containers);
     return site.isRecorded || containers.length > 0 ? observe(site, step, containers) : undefined;
+  },
+
+  partsOn: async (site, step) =>
+    (await site.containers(step)).map((container) => ({
+      name: labelOf(container),
+      image: container.Config.Image,
+      status: statusOf(container),
+    })),
+
+  async logsOn(site, { services, tail, follow, output }, step) {
+    if (follow) return followLogs(site.host, { projectName: site.projectName, services, tail }, output, step.signal);
+    const containers = (await site.containers(step)).filter(
+      ({ service }) => services.length === 0 || services.includes(service),
+    );
+    output.end(await labelledLogs(site.host, containers, tail, step));
   },
 
   async destroy(site, { removeDataOnDestroy }, step) {

@@ -1,13 +1,15 @@
 // A resource that a release deploys: alone, as a release of one member, or as a member of a `Release`.
+import type { Writable } from "node:stream";
 import { messageOf, PartialFailure } from "../common/errors";
 import { same, type Properties } from "../common/json";
+import type { HostRecord, Numbered } from "../common/record";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import type { Target } from "../common/target";
 import { section } from "../common/text";
 import type { Host } from "../host/host";
 import { Release, RolledBack, Unsettled } from "../release/machine";
 import type { ReleaseSettings } from "../release/schema";
-import type { Applied, Difference, Operation, Resource } from "./resource";
+import type { Applied, Difference, Operation, Resource, Stored } from "./resource";
 
 export type Phase = "finished" | "held" | "interrupted" | "rolled-back";
 
@@ -28,6 +30,35 @@ export interface Role {
   readonly isLeaving: boolean;
   /** Another member comes after it. */
   readonly isAwaited: boolean;
+  /** No program runs, so it has not been checked either. */
+  readonly isUnchecked?: boolean;
+  /** The kept revision to deploy, in place of what the inputs say. */
+  readonly returnsTo?: number;
+}
+
+export interface PartStatus {
+  readonly name: string;
+  readonly image?: string;
+  /** Like `healthy`, `running` or `exited (1)`. */
+  readonly status: string;
+}
+
+/** What is true of a deployment now. */
+export interface Recollection {
+  readonly place: string;
+  readonly phase: string;
+  readonly parts: readonly PartStatus[];
+  readonly drift: Record<string, string>;
+  /** A server has none. */
+  readonly record?: HostRecord<Numbered>;
+}
+
+export interface LogRequest {
+  /** None means all. */
+  readonly services: readonly string[];
+  readonly tail: number;
+  readonly follow: boolean;
+  readonly output: Writable;
 }
 
 export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> {
@@ -35,6 +66,9 @@ export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> 
   preview(...call: Parameters<Resource["preview"]>): Properties;
 
   enlist(resource: Applied, operation: Operation, role: Role): Promise<Participant>;
+  recall(resource: Stored, operation: Operation, step: Step): Promise<Recollection>;
+  /** Writes lines like `web-1 | text`. */
+  logs?(resource: Stored, request: LogRequest, operation: Operation, step: Step): Promise<void>;
   /** Where inputs or a state deploy to. Another place is another deployment. */
   placeOf(properties: Properties): unknown;
   /** Whether nothing of it is left to remove or to remember. */

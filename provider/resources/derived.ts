@@ -51,7 +51,9 @@ export function derived({ kind, contentKeys, ...type }: Derived): Resource {
       const key = digestOf([kind, pick(inputs, contentKeys)]);
       const id = `${kind}/${key}` as const;
       const make = cache.once(id, (workspace, step) => planned.make(key, workspace, step));
-      cache.offer(id, () => within(operation, planned.timeoutSeconds, make));
+      cache.offer(id, ({ signal }) =>
+        within({ ...operation, run: operation.run.until(signal) }, planned.timeoutSeconds, make),
+      );
       return { ...inputs, source: formatHandle({ id, path: planned.path }) };
     },
 

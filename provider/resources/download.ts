@@ -48,7 +48,7 @@ function offer(sha256: string | undefined, operation: Operation): void {
 }
 
 function stateOf(inputs: Properties, sha256: string, size: unknown, { secrets }: Operation): Properties {
- trackSecretsOf(String(inputs.url), secrets);
+  trackSecretsOf(String(inputs.url), secrets);
   const source = formatHandle({ id: `download/${sha256}`, path: String(inputs.fileName) });
   return {
     format: STATE_FORMAT,

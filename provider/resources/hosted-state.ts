@@ -23,7 +23,9 @@ export interface Inputs extends Properties, ReleaseSettings {
 
 /** The model in the state is the one that runs, which after a rollback is not the one in the inputs. */
 export interface State
-  extends Inputs, Pick<Observation<Properties>, "revision" | "previous" | "endpoints" | "awaitsRestart"> {
+  extends
+    Inputs,
+    Pick<Observation<Properties>, "revision" | "finishedRevision" | "previous" | "endpoints" | "awaitsRestart"> {
   format: number;
   phase: Phase;
   drift?: Record<string, string>;
@@ -53,13 +55,14 @@ function settingsOf(properties: Inputs): Properties {
 }
 
 export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation: Observation<Model>): State {
-  const { model, phase, drift, revision, previous, endpoints, awaitsRestart } = observation;
+  const { model, phase, drift, revision, finishedRevision, previous, endpoints, awaitsRestart } = observation;
   const isRolledBack = phase === "finished" && inputs.finish === "rollback" && !same(model, modelOf(shape, inputs));
   return {
     ...settingsOf(inputs),
     ...(model ?? { ...pick(inputs, [shape.nameKey]), ...shape.emptyModel }),
     ...shape.outputsOf(model ?? modelOf(shape, inputs), inputs.directory),
     revision,
+    finishedRevision,
     previous,
     endpoints,
     awaitsRestart,

@@ -1,4 +1,5 @@
 // ComposeStack, SystemdContainer and SystemdTarget: a model on a host, with a record there.
+import { withEarlier } from "../common/history";
 import { mapValues, pick, same, type Properties } from "../common/json";
 import { isOwnedBy, revisionsOf, type HostRecord, type Numbered } from "../common/record";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
@@ -9,7 +10,7 @@ import type { WantedOnHost } from "../docker/wanted";
 import type { Host } from "../host/host";
 import { machineOf } from "../host/schema";
 import { DIAGNOSIS } from "../release/member";
-import type { Deployable, Role } from "./deployable";
+import type { Deployable, LogRequest, PartStatus, Role } from "./deployable";
 import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
 import {
   differenceOf,
@@ -24,11 +25,11 @@ import {
 import { assertIgnorable } from "./ignorable";
 import { assertReadable, type Operation } from "./resource";
 
-const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN };
+const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN, finishedRevision: UNKNOWN };
 
 interface RecordedSite {
   readonly host: Host;
-  readonly record: HostRecord<Numbered>;
+  readonly record: HostRecord<Numbered & { readonly model: unknown }>;
   readonly isRecorded: boolean;
 }
 
@@ -38,6 +39,8 @@ export interface HostedKind<Model, Site extends RecordedSite> extends Shape<Mode
   observe(site: Site, step: Step): Promise<Observation<Model>>;
   /** For a refresh. Gives nothing when neither a record nor anything that runs is left. */
   reobserve(site: Site, step: Step): Promise<Observation<Model> | undefined>;
+  partsOn(site: Site, step: Step): Promise<PartStatus[]>;
+  logsOn(site: Site, request: LogRequest, step: Step): Promise<void>;
   /** Called only for a site that the resource owns, or that has no record. */
   destroy(site: Site, inputs: Inputs, step: Step): Promise<void>;
   /** What a release from one model to the other does, unless that is nothing. */
@@ -62,7 +65,7 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
   async function open(inputs: Inputs, operation: Operation, step: Step): Promise<Site> {
     const site = await kind.open(inputs, operation, step);
     // Models and logs from the host may hold secrets that the program has since replaced.
-    for (const secret of revisionsOf(site.record).flatMap((revision) => revision.secrets)) {
+    for (const secret of withEarlier(site.record, revisionsOf(site.record)).flatMap((revision) => revision.secrets)) {
       operation.secrets.add(secret);
     }
     return site;
@@ -99,9 +102,9 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
   return {
     check: (...call) => kind.check(...call),
 
-    diff(inputs, state, ignored) {
+    diff(inputs, state, ignored, { oldInputs }) {
       assertReadable(state);
-      assertIgnorable(ignored, SETTING_KEYS);
+      assertIgnorable(ignored, SETTING_KEYS, { inputs, oldInputs });
       return differenceOf(kind, inputs as Inputs, state as State);
     },
 
@@ -127,7 +130,14 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
         endpoints: [],
       });
       const isQuiet = !plan?.restarts && state?.phase !== "interrupted";
-      return { ...predicted, ...UNKNOWN_OUTPUTS, ...(isQuiet && { endpoints: state?.endpoints ?? [] }) };
+      const finishesNothing =
+        ["hold", "rollback"].includes(inputs.finish) || (isQuiet && state?.phase !== "held" && same(running, wanted));
+      return {
+        ...predicted,
+        ...UNKNOWN_OUTPUTS,
+        ...(isQuiet && { endpoints: state?.endpoints ?? [] }),
+        ...(finishesNothing && { finishedRevision: state?.finishedRevision }),
+      };
     },
 
     async enlist({ id, inputs: properties, state }, operation, role) {
@@ -141,7 +151,12 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
         return { target: NO_TARGET, observe: unchanged, aftermath: unchanged };
       }
       const wanted = {
-        model: modelOf(kind, inputs),
+        model:
+          (site.record.earlier?.find(({ number }) => number === role.returnsTo)?.model as Model | undefined) ??
+          modelOf(kind, inputs),
+        returnsTo: role.returnsTo,
+        origin: await run.origin(),
+        keepRevisions: run.config.keepRevisions,
         suppliers: run.imageSuppliers,
         secrets: operation.secrets,
         claimant: { urn, id },
@@ -181,6 +196,21 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
         report.info(`${String(inputs[kind.nameKey])} stays: ${site.record.owner} has taken it over.`);
       });
     },
+
+    async recall({ inputs }, operation, step) {
+      const site = await open(inputs as Inputs, operation, step);
+      const [{ phase, drift }, parts] = await Promise.all([kind.observe(site, step), kind.partsOn(site, step)]);
+      return {
+        place: site.host.name,
+        phase: site.isRecorded ? phase : "not deployed",
+        drift,
+        parts,
+        record: site.record,
+      };
+    },
+
+    logs: async ({ inputs }, request, operation, step) =>
+      kind.logsOn(await open(inputs as Inputs, operation, step), request, step),
 
     placeOf: (properties) => [
       hasUnknown(properties.host) ? UNKNOWN : machineOf(properties.host as Inputs["host"]),

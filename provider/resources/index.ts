@@ -1,3 +1,4 @@
+import { mapValues } from "../common/json";
 import type { locate } from "./cached";
 import type { Deployable } from "./deployable";
 import type { Resource } from "./resource";
@@ -21,12 +22,16 @@ async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
   return (await import("./deployable.js")).standalone(await deployableOf(kind));
 }
 
+export const KINDS_BY_TYPE: Record<string, keyof typeof MEMBER_TYPES> = {
+  "berth:index:ComposeStack": "compose",
+  "berth:index:SystemdContainer": "container",
+  "berth:index:SystemdTarget": "target",
+  "berth:index:RancherUpgrade": "rancher",
+  "berth:index:KubernetesUpgrade": "kubernetes",
+};
+
 const RESOURCES: Record<string, () => Promise<Resource>> = {
-  "berth:index:ComposeStack": () => alone("compose"),
-  "berth:index:SystemdContainer": () => alone("container"),
-  "berth:index:SystemdTarget": () => alone("target"),
-  "berth:index:RancherUpgrade": () => alone("rancher"),
-  "berth:index:KubernetesUpgrade": () => alone("kubernetes"),
+  ...mapValues(KINDS_BY_TYPE, (kind) => () => alone(kind)),
   "berth:index:Release": async () => (await import("./release.js")).release,
   "berth:index:Image": async () => (await import("./image.js")).image,
   "berth:index:Download": async () => (await import("./download.js")).download,

@@ -40,7 +40,7 @@ export const releaseSettingsShape = {
   forget: z.array(z.string()).default([]).describe("Dropped members to leave as they are, instead of removing them."),
 };
 
-const releaseSchema = strictObject({
+export const releaseSchema = strictObject({
   members: z.record(
     memberName,
     strictObject({

@@ -29,6 +29,14 @@ export function stateOf(
   const retiring = entries.filter(([part]) => isRetiring(part)).map(([{ name }, entry]) => ({ ...entry, name }));
   const phases = [phase, ...entries.map(([, entry]) => entry[kindOf(entry)]?.phase)];
   const members = Object.fromEntries(staying);
+  // A member that is leaving counts until it has gone, so that a hold changes nothing here.
+  const finished = [
+    ...entries.filter(([part]) => isRetiring(part)).map(([{ name }, entry]) => [name, entry] as const),
+    ...staying,
+  ].flatMap(([name, entry]) => {
+    const number = entry[kindOf(entry)]?.finishedRevision;
+    return number === undefined ? [] : [[name, number] as const];
+  });
   return {
     ...(pick(settings, SETTING_KEYS) as Inputs),
     format: STATE_FORMAT,
@@ -36,6 +44,7 @@ export function stateOf(
     members,
     retiring: retiring.length > 0 ? retiring : undefined,
     endpoints: endpointsOf(members),
+    finishedRevisions: finished.length > 0 ? Object.fromEntries(finished) : undefined,
   };
 }
 

@@ -15,7 +15,7 @@ function isUnresolved(inputs: Properties): boolean {
 }
 
 /** The members in the state. After a failure the stored inputs are older than the state, and may name others. */
-async function storedParts(inputs: Properties, state: State, operation: Operation): Promise<Part[]> {
+export async function storedParts(inputs: Properties, state: State, operation: Operation): Promise<Part[]> {
   const known = { ...state, members: (inputs as Inputs).members, forget: [] };
   return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
 }
@@ -38,7 +38,7 @@ export const release: Resource = {
 
   async diff(inputs, state, ignored, operation) {
     assertReadable(state);
-    assertIgnorable(ignored, SETTING_KEYS);
+    assertIgnorable(ignored, [...SETTING_KEYS, "preflight"], { inputs, oldInputs: operation.oldInputs });
     if (isUnresolved(inputs)) return { changes: [{ path: ["members"], kind: "update" }] };
     return {
       changes: changesOf(
@@ -54,7 +54,7 @@ export const release: Resource = {
     assertSomethingToRollBack(inputs, state);
     if (isUnresolved(inputs)) {
       operation.report.info("The plan depends on values that are not known before `up`.");
-      return { ...inputs, phase: UNKNOWN, endpoints: UNKNOWN };
+      return { ...inputs, phase: UNKNOWN, endpoints: UNKNOWN, finishedRevisions: UNKNOWN };
     }
     warnIfNothingHeld(inputs, state, operation.report);
     const parts = await pairParts(inputs, state as State | undefined, operation);

@@ -13,6 +13,8 @@ export interface Operation {
   readonly report: Reporter;
   /** Set where the resource is a member of a `Release`. */
   readonly member?: string;
+  /** In a diff: the inputs that Pulumi stored last. */
+  readonly oldInputs?: Properties;
 }
 
 export interface Stored {

@@ -1,6 +1,7 @@
 import { Cache } from "../cache/cache";
 import { cacheFolder } from "../common/cache-folder";
 import { messageOf } from "../common/errors";
+import type { Origin } from "../common/history";
 import type { Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import type { Reporter } from "../common/step";
@@ -11,6 +12,7 @@ import type { Supplier } from "../image";
 import { parseConfig, type Config } from "../release/config";
 import { Git } from "../release/git";
 import { Guards } from "../release/guards";
+import { originOfRun } from "../release/origin";
 import type { Survey } from "../workload/survey";
 import type { PlannedDownload } from "./download";
 import type { ImageSupply } from "./image-supply";
@@ -28,7 +30,6 @@ class Planned<Value> extends Map<string, Value> {
 
 /** What all operations of one Pulumi run share. */
 export class RunContext {
-  readonly secrets = new Secrets();
   readonly hosts: HostPool;
   readonly cache: Cache;
   readonly composeFiles = new Planned<LocalFiles>();
@@ -44,10 +45,14 @@ export class RunContext {
   readonly surveys = new Map<string, Survey>();
   /** By address: the URN of the resource that names a service. */
   readonly claims = new Map<string, string>();
+  private readonly memo: { origin?: Promise<Origin> } = {};
   private readonly cancellation = new AbortController();
   private configured?: { config: Config; guards: Guards };
 
-  constructor(readonly projectDirectory: string) {
+  constructor(
+    readonly projectDirectory: string,
+    readonly secrets = new Secrets(),
+  ) {
     this.hosts = new HostPool(projectDirectory);
     this.cache = new Cache(cacheFolder(projectDirectory));
   }
@@ -68,6 +73,16 @@ export class RunContext {
   private get configuration(): { config: Config; guards: Guards } {
     if (!this.configured) throw new Error("Pulumi did not configure the provider. Run again.");
     return this.configured;
+  }
+
+  /** Who deploys, and from which commit. */
+  origin(): Promise<Origin> {
+    return (this.memo.origin ??= originOfRun(new Git(this.projectDirectory)));
+  }
+
+  /** The same run, for an operation that `deadline` cancels too. */
+  until(deadline: AbortSignal): RunContext {
+    return Object.create(this, { signal: { value: AbortSignal.any([this.signal, deadline]) } }) as RunContext;
   }
 
   get config(): Config {

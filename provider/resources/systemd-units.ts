@@ -1,12 +1,13 @@
 // SystemdContainer and SystemdTarget: each is one unit on a host.
 import { InputError } from "../common/errors";
 import { pick, same, type Properties } from "../common/json";
+import { currentOf } from "../common/record";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject, validate } from "../common/validate";
 import { mountsOf } from "../container/command";
 import { claimOfPort } from "../container/forms";
-import { observe } from "../container/observe";
-import { refusalOf } from "../container/options";
+import { containerOf, observe } from "../container/observe";
+import { optionWords, refusalOf } from "../container/options";
 import { directoryOf, runtimeOf, Site } from "../container/record";
 import { resolveContainer } from "../container/resolve";
 import { containerShape, groupShape, isGroup, lifeShape, placementShape, sourcesShape } from "../container/schema";
@@ -14,10 +15,14 @@ import type { ContainerArguments, Model } from "../container/schema";
 import { secretsOf, UnitTarget } from "../container/target";
 import { destroy } from "../container/teardown";
 import { isStarted, renderUnit, unitNameOf } from "../container/unit";
+import { statusOf } from "../docker/inspected";
+import { sh } from "../host/script";
 import { assertWatchFits, releaseShape } from "../release/schema";
+import { judgeRisks } from "../risks";
 import { assertNoSecrets, ownName } from "../systemd/schema";
 import { changedLines } from "../systemd/unit-file";
 import { partsOf } from ".";
+import { exposureOfRun } from "./exposures";
 import { warnIfFrozen } from "./finish";
 import { onHost, type HostedKind } from "./hosted";
 import { checkReplacement, modelOf, SETTING_KEYS, type Inputs, type Shape, type State } from "./hosted-state";
@@ -86,6 +91,12 @@ async function checkContainer(properties: Properties, previous: Properties, oper
   };
   const { model, sources } = await resolveContainer(own, surroundings);
   run.containerSources.set(urn, sources);
+  const words = [...optionWords({ ...model }), `--network=${model.network}`, ...(model.extraArgs ?? [])];
+  const mounts = mountsOf(model, "/data").map(({ source, modes }) => ({
+    path: source,
+    isReadOnly: modes.includes("ro"),
+  }));
+  judgeRisks([exposureOfRun(model.name, model.image, words, mounts)], run.config.risks, args.finish, operation.report);
   return inputsOf(containerModel, args, model, previous, operation);
 }
 
@@ -132,10 +143,10 @@ function unitsOn(
     open: ({ host, name, directory }, { run, urn }, step) =>
       Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step),
 
-    targetFor: (site, wanted, { run, urn }, { isLeaving }) =>
+    targetFor: (site, wanted, { run, urn }, { isLeaving, isUnchecked }) =>
       new UnitTarget(site, {
         ...wanted,
-        sources: isLeaving || type === "target" ? { configs: {} } : run.containerSources.of(urn),
+        sources: isLeaving || isUnchecked || type === "target" ? { configs: {} } : run.containerSources.of(urn),
       }),
 
     observe,
@@ -147,6 +158,21 @@ function unitsOn(
         step.report.warn(`${path} alters the unit. Berth did not write it, and leaves it.`);
       }
       return observed;
+    },
+
+    async partsOn(site, step) {
+      const model = currentOf(site.record)?.model;
+      if (!model || isGroup(model)) return [];
+      const container = await containerOf(site, model, step);
+      return [{ name: model.name, image: model.image, status: container ? statusOf(container) : "not running" }];
+    },
+
+    async logsOn({ host, record }, { services, tail, follow, output }, { signal }) {
+      const model = currentOf(record)?.model;
+      if (!model || isGroup(model) || (services.length > 0 && !services.includes(model.name))) return void output.end();
+      const options = [`--unit=${unitNameOf(model)}`, `--lines=${tail}`, ...(follow ? ["--follow"] : [])];
+      const script = sh`journalctl --quiet --no-pager --output=cat ${options} | while IFS= read -r line; do printf '%s | %s\n' ${model.name} "$line"; done`;
+      await host.run("read the journal", script, { signal, output });
     },
 
     destroy: (site, inputs, step) => destroy(site, modelOf(shape, inputs), inputs.removeDataOnDestroy, step),

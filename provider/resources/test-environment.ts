@@ -1,6 +1,6 @@
 import { readSource } from "../cache/source";
 import { changesBetween } from "../common/changes";
-import { InputError } from "../common/errors";
+import { InputError, messageOf, PartialFailure } from "../common/errors";
 import { omit, pick, type Properties } from "../common/json";
 import { BOOKKEEPING, runStep } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
@@ -98,6 +98,25 @@ function outputsOf(environment: Environment, keep: boolean): Properties {
   return keep ? { endpoints, variables: environment.variables, directory } : { endpoints: [], variables: {} };
 }
 
+async function deploy(inputs: Properties, { run, urn, report }: Operation): Promise<Properties> {
+  const { settings, plan: planned } = run.environments.of(urn);
+  const { command, keep } = settings;
+  const within: Circumstances = {
+    ...circumstancesOf(run, report),
+    plan: planned,
+    keptFor: "pulumi",
+    owner: String(inputs.defaultSuffix),
+    isDetached: keep,
+  };
+  const environment = await Environment.start(settings, within);
+  return using(environment, within, async () => {
+    if (command !== undefined) await assertPasses(environment, { ...settings, command }, within);
+    if (keep) await environment.keepFor("pulumi");
+    report.status(command === undefined ? "up" : "passed");
+    return { ...compared(inputs), format: STATE_FORMAT, ...outputsOf(environment, keep) };
+  });
+}
+
 export const testEnvironment: Resource = {
   async check(args, previous, operation) {
     const planned = await plan(args, previous, operation).catch((error: unknown) => {
@@ -127,23 +146,13 @@ export const testEnvironment: Resource = {
     return { ...compared(inputs), format: STATE_FORMAT, projectName, endpoints: UNKNOWN, variables: UNKNOWN };
   },
 
-  async apply({ inputs }, operation) {
-    const { settings, plan: planned } = operation.run.environments.of(operation.urn);
-    const { command, keep } = settings;
-    const within: Circumstances = {
-      ...circumstancesOf(operation.run, operation.report),
-      plan: planned,
-      keptFor: "pulumi",
-      isDetached: keep,
-    };
-    const environment = await Environment.start(settings, within);
-    return using(environment, within, async () => {
-      if (command !== undefined) await assertPasses(environment, { ...settings, command }, within);
-      if (keep) await environment.keepFor("pulumi");
-      operation.report.status(command === undefined ? "up" : "passed");
-      return { ...compared(inputs), format: STATE_FORMAT, ...outputsOf(environment, keep) };
-    });
-  },
+  apply: ({ inputs, state }, operation) =>
+    deploy(inputs, operation).catch((error: unknown) => {
+      // What stays up is no longer what the state says.
+      throw state?.keep
+        ? new PartialFailure(messageOf(error), { ...state, drift: { environment: "its last update failed" } })
+        : error;
+    }),
 
   async read({ inputs, state }, { run, report, urn }) {
     assertReadable(state);
@@ -168,6 +177,7 @@ export const testEnvironment: Resource = {
     if (!state.keep) return;
     const grounds = new Grounds(run.hosts.get(inputs.host as HostSpec | undefined));
     const claim = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => awaitClaim(grounds, name, step));
-    await tearDown(grounds.host, claim, report).finally(() => claim.release());
+    const isOwn = (claim.marker?.owner ?? inputs.defaultSuffix) === inputs.defaultSuffix;
+    await (isOwn ? tearDown(grounds.host, claim, report) : Promise.resolve()).finally(() => claim.release());
   },
 };

@@ -9,6 +9,8 @@ import type { Group } from "../workload/platform";
 import type { Unpublished } from "../workload/ports";
 import { specOf, type ServiceArguments } from "../workload/schema";
 import { assertFeasible, learnLiveSecrets, survey, type Request } from "../workload/survey";
+import { judgeRisks } from "../risks";
+import { workloadsOf } from "./exposures";
 import { warnIfFrozen } from "./finish";
 import type { Operation } from "./resource";
 import { orNothing, PLACE_KEYS, SETTING_KEYS, type Inputs, type ListKey } from "./workloads-state";
@@ -73,6 +75,7 @@ export async function checkWorkloads(
   } as Inputs;
   assertNoHostChecks(inputs.verify, ["verify"], "this resource has no host. Remove it.");
   assertWatchFits(inputs);
+  judgeRisks(workloadsOf(listKey, inputs[listKey] ?? {}), run.config.risks, inputs.finish, report);
   if (operation.member === undefined) warnIfFrozen(inputs, report);
   const names = Object.keys(services);
   if (names.length === 0) return inputs;

@@ -55,7 +55,7 @@ export function previewWorkloads(
   assertSomethingToRollBack(inputs, state);
   if (typeof inputs[listKey] === "string") {
     report.info("The plan depends on values that are not known before `up`.");
-    return { ...inputs, phase: UNKNOWN };
+    return { ...inputs, phase: UNKNOWN, finishedRevision: UNKNOWN };
   }
   if (member === undefined) warnIfNothingHeld(inputs, state, report);
   const live = run.surveys.get(urn);
@@ -68,6 +68,7 @@ export function previewWorkloads(
   return {
     ...inputs,
     format: STATE_FORMAT,
+    finishedRevision: ["hold", "rollback"].includes(inputs.finish) ? state?.finishedRevision : UNKNOWN,
     phase: UNKNOWN,
     ...(inputs.finish === "rollback" && { [listKey]: UNKNOWN }),
   };

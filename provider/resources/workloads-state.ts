@@ -39,6 +39,8 @@ export type State = Inputs & {
   open?: Record<string, OpenChange>;
   created?: string[];
   committed?: readonly string[];
+  /** Counts the releases that finished a change. */
+  finishedRevision?: number;
   /** The services that are not simply at rest and healthy, with what runs of them. */
   drift?: Record<string, string>;
 };

@@ -77,7 +77,15 @@ async function enlist(
     const isRollback = inputs.finish === "rollback";
     const result = await site.stateOf(inputs, isRollback || role.isLeaving ? site.book.memory.managed : specs, step);
     const phase = isRollback && !same(result[listKey], specs) ? "rolled-back" : result.phase;
-    return { ...result, phase, committed: undefined };
+    const isNew =
+      state?.finishedRevision === undefined || state.phase === "held" || !same(state[listKey], result[listKey]);
+    const hasFinished = isNew && phase === "finished" && !isRollback && !role.isLeaving;
+    return {
+      ...result,
+      phase,
+      committed: undefined,
+      finishedRevision: hasFinished ? (state?.finishedRevision ?? 0) + 1 : state?.finishedRevision,
+    };
   };
 
   const aftermath = async (isSettled: boolean): Promise<Properties | undefined> => {
@@ -97,7 +105,13 @@ async function enlist(
     return !seen || (same(truthOf(seen), truthOf(state)) && state?.phase !== "interrupted") ? state : seen;
   };
 
-  return { target: site.targetFor(inputs, role.isAwaited), observe, aftermath };
+  const counted = (after: Properties | undefined): Properties | undefined =>
+    after && { ...after, finishedRevision: state?.finishedRevision };
+  return {
+    target: site.targetFor(inputs, role.isAwaited),
+    observe,
+    aftermath: (isSettled) => aftermath(isSettled).then(counted),
+  };
 }
 
 async function remove(
@@ -132,9 +146,9 @@ export function workloadsOn(platform: Platform): Deployable {
   return {
     check: (args, _, operation) => checkWorkloads(platform, args, operation),
 
-    diff(inputs, state, ignored, { run, urn }) {
+    diff(inputs, state, ignored, { run, urn, oldInputs }) {
       assertReadable(state);
-      assertIgnorable(ignored, SETTING_KEYS);
+      assertIgnorable(ignored, SETTING_KEYS, { inputs, oldInputs });
       return differenceOf(inputs as Inputs, state as State, listKey, run.surveys.get(urn));
     },
 
@@ -157,6 +171,7 @@ export function workloadsOn(platform: Platform): Deployable {
         for (const [name, problem] of Object.entries(seen.drift ?? {})) operation.report.warn(`${name}: ${problem}`);
         return {
           ...seen,
+          finishedRevision: state.finishedRevision,
           phase: state.phase === "rolled-back" && !seen.open ? state.phase : seen.phase,
         };
       });
@@ -166,6 +181,21 @@ export function workloadsOn(platform: Platform): Deployable {
       assertReadable(state);
       const limit = settleLimit(inputs as Inputs, inputs as Inputs);
       return runStep(operation, limit, (step) => remove(platform, inputs as Inputs, state as State, operation, step));
+    },
+
+    async recall({ state: stored }, operation, step) {
+      const state = stored as State;
+      const seen =
+        (await (
+          await Site.open(platform, state, state, operation, step)
+        )?.stateOf(state, state[listKey] ?? {}, step)) ?? state;
+      const { drift = {}, phase } = seen;
+      const parts = Object.entries(seen[listKey] ?? {}).map(([name, { image }]) => ({
+        name,
+        image,
+        status: name in drift ? "ailing" : "healthy",
+      }));
+      return { place: [state.url, ...Object.values(pick(state, PLACE_KEYS))].join(" "), phase, drift, parts };
     },
 
     placeOf,

@@ -42,14 +42,14 @@ const directives = z
 
 /** What every unit that Berth writes takes. */
 export const unitShape = {
-  name: ownName.optional(),
-  description: oneLine.optional(),
+  name: ownName.optional().describe("The unit's name."),
+  description: oneLine.optional().describe("As in systemd."),
   enabled: z.boolean().optional().describe("Start at boot. Default: yes."),
   requires: units.describe("Units, or the paths of mounts, that must be up first."),
   wants: units.describe("The same, but it starts without them too."),
-  after: units,
-  before: units,
-  partOf: units,
+  after: units.describe("As in systemd."),
+  before: units.describe("As in systemd."),
+  partOf: units.describe("As in systemd."),
   wantedBy: units.describe("Default: multi-user.target."),
   extra: strictObject({ Unit: directives, Service: directives, Install: directives })
     .optional()
@@ -61,7 +61,7 @@ export const timeoutsShape = {
     .int("must be a whole number.")
     .optional()
     .describe("How long a start may take to become ready. Default: 300."),
-  stopTimeoutSeconds: seconds.optional(),
+  stopTimeoutSeconds: seconds.optional().describe("How long a stop may take."),
 };
 
 export const START_SECONDS = 300;

@@ -20,22 +20,38 @@ export const image = z.string().regex(REFERENCE, 'is not an image reference. Wri
 export const labels = z.record(labelName, scalar).optional();
 export const positive = z.int().min(1, "must be 1 or more.");
 export const portNumber = positive.max(65535, "must be from 1 to 65535.");
-export const scale = z.int().min(0, "must be 0 or more.").optional().describe("The number of containers or pods.");
+export const scale = z
+  .int()
+  .min(0, "must be 0 or more.")
+  .optional()
+  .describe("The number of containers or pods. A change of this alone restarts nothing.");
 
 export const containerShape = {
-  image: image.optional(),
-  environment: z.record(environmentName, scalar).optional(),
-  ports: z.array(port).optional(),
+  image: image.optional().describe("Dropped from the program, it stays as it is."),
+  environment: z
+    .record(environmentName, scalar)
+    .optional()
+    .describe("Variables. Values are text: `$(NAME)` is not expanded."),
+  ports: z
+    .array(port)
+    .optional()
+    .describe(
+      'Like `"8080:80"` or `"53:53/udp"`, matched by the container\'s port. With just `"80"`, Rancher 1.6 keeps the public port that it has, and Kubernetes publishes none.',
+    ),
 };
 
 export const groupShape = {
   image: image.optional().describe("For each service that names none of its own."),
-  createMissing: z.boolean().default(false).describe("Create what does not exist yet."),
+  createMissing: z.boolean().default(false).describe("Create a missing stack, namespace, service or Deployment."),
   pendingUpgrade: z
     .enum(["refuse", "finish", "rollback"])
     .default("refuse")
     .describe("What to do with an upgrade that someone else has left unfinished."),
-  watchSeconds: z.number().min(0, "must be 0 or more.").default(3).describe("How long a service must stay healthy."),
+  watchSeconds: z
+    .number()
+    .min(0, "must be 0 or more.")
+    .default(3)
+    .describe("How long a changed service must stay healthy."),
 };
 
 interface ContainerArguments extends z.output<z.ZodObject<typeof containerShape>> {

@@ -51,6 +51,13 @@ test("its types take outputs anywhere, and refuse a misspelt key", () => {
   expect([status, stdout]).toEqual([0, ""]);
 });
 
+test("a feature whose optional peer is not installed says what to install", () => {
+  const script = 'new (require("pulumi-berth").ComposeStack)("a", { generate: ["A"] })';
+  expect(spawnSync("node", ["-e", script], { cwd: folder, encoding: "utf8" }).stderr).toContain(
+    "generate needs @pulumi/random, which is not installed. Run `npm install @pulumi/random`.",
+  );
+});
+
 test("importing it loads none of the plugin", () => {
   const script = 'require("pulumi-berth"); console.log(Object.keys(require.cache).join("\\n"))';
   const loaded = execFileSync("node", ["-e", script], { cwd: folder, encoding: "utf8" });

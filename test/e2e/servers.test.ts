@@ -8,10 +8,6 @@ import { SECRETS_PROVIDER } from "../support/key-service";
 import { code, js, Project, secret } from "../support/project";
 import { startKubernetes, startRancher } from "../support/servers";
 
-async function berth(project, ...words) {
-  return start(join(ROOT, "bin/berth"), words, { cwd: project.folder, env: await project.variables() }).done;
-}
-
 const environment = (name, url, { accessKey, secretKey }, rules = "") =>
   `environments.${name} {\n${rules}\nrancher { url = "${url}", stack = shop, basic-auth { username = "${accessKey}", password = "${secretKey}" } } }\n`;
 
@@ -30,11 +26,11 @@ test("an imported deployment.conf deploys, with its keys in no file and no outpu
   });
   await project.succeeds("config", "set", "--path", "berth:rancher.stack", "other");
   const words = ["import", "deployment.conf", `--secrets-provider=${SECRETS_PROVIDER}`];
-  expect(await berth(project, ...words)).toMatchObject({
+  expect(await project.berth(...words)).toMatchObject({
     code: 1,
     output: expect.stringMatching(/accept: berth:rancher.stack\n.*--force/),
   });
-  const imported = await berth(project, ...words, "--force");
+  const imported = await project.berth(...words, "--force");
   expect(imported).toMatchObject({ code: 0, output: expect.stringContaining("Wrote the config of stack live.") });
   const file = (stack) => readFileSync(join(project.folder, `Pulumi.${stack}.yaml`), "utf8");
   const secure = { secure: expect.stringMatching(/^v1:/) };
@@ -74,10 +70,10 @@ test("berth import starts a project where there is none, and can be run again", 
   });
   rmSync(join(project.folder, "Pulumi.yaml"));
   const words = ["import", "deployment.conf", `--secrets-provider=${SECRETS_PROVIDER}`];
-  expect((await berth(project, ...words, "--dry-run")).output).toContain('secretKey: "[secret]"');
-  expect((await berth(project, ...words)).output).toMatch(/^Created Pulumi.yaml/);
-  expect(await berth(project, ...words)).toMatchObject({ code: 0, output: expect.stringMatching(/^Wrote/) });
-  expect(await berth(project, "improt")).toMatchObject({
+  expect((await project.berth(...words, "--dry-run")).output).toContain('secretKey: "[secret]"');
+  expect((await project.berth(...words)).output).toMatch(/^Created Pulumi.yaml/);
+  expect(await project.berth(...words)).toMatchObject({ code: 0, output: expect.stringMatching(/^Wrote/) });
+  expect(await project.berth("improt")).toMatchObject({
     code: 2,
     output: expect.stringContaining('Did you mean "import"?'),
   });

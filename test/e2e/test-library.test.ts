@@ -18,7 +18,12 @@ test("a stack waits in every way, gives endpoints, exec and logs, and goes at th
     hidden: late("echo ok >/index.html; httpd -f -p 81 -h /"),
     web: web("v1", 8080, { healthcheck: { test: "true", start_period: "1m", start_interval: "1s" } }),
     talker: late("echo line 1; echo line 2 >&2; sleep 3600"),
-    job: late("echo done"),
+    job: {
+      ...late("echo done"),
+      image: undefined,
+      build: { context: ".", dockerfile_inline: `FROM ${checkout.name}:live` },
+    },
+    base: { image: `${checkout.name}:live`, scale: 0, build: { context: ".", dockerfile_inline: "FROM busybox:1.37" } },
   };
   const wait = {
     hidden: [{ port: 81 }, { http: "/", port: 81, body: "ok" }],
@@ -157,6 +162,8 @@ test("a TestEnvironment with no command stays up until it is deleted, and is rep
   ]).toEqual([[], false]);
   await on("host2", `docker kill ${projectName}-web-1`);
   await environment.refresh();
+  expect(await environment.preview({})).toEqual(["drift"]);
+  await environment.upFails({ services: { web: idle({ command: ["false"] }) } });
   expect(await environment.preview({})).toEqual(["drift"]);
   await environment.up({});
   expect(await get(Number(environment.state.variables.WEB_PORT), "/", HOST2)).toBe("v1");

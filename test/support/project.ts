@@ -127,6 +127,19 @@ export class Project {
     this.folder = folder;
   }
 
+  /** Has stand-ins play @pulumi/random's and @pulumi/command's plugins. */
+  withStandIns() {
+    const folder = tempFolder();
+    for (const name of ["random", "command"])
+      symlinkSync(join(__dirname, "stand-in-plugin.js"), join(folder, `pulumi-resource-${name}`));
+    this.env.PATH = `${folder}:${process.env.PATH}`;
+    return this;
+  }
+
+  async berth(...words: string[]) {
+    return start(join(ROOT, "bin/berth"), words, { cwd: this.folder, env: await this.variables() }).done;
+  }
+
   async variables() {
     return {
       ...CLEAN_ENV,

@@ -27,7 +27,7 @@ const model = {
   volumes: { real: { name: "real", external: true } },
   jobs: ["other"],
 };
-const isolated = (more = {}) => isolate(model, { freePorts: true, only: [], scale: {}, bases: [], ...more });
+const isolated = (more = {}) => isolate(model, { freePorts: true, only: [], scale: {}, bases: {}, ...more });
 
 test("nothing of an environment has a name of the deployment's, but what is external", () => {
   const { services, networks, volumes } = isolated();

@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import type { Step } from "../common/step";
-import { PROJECT_LABEL, type Container } from "../compose/containers";
+import { PROJECT_LABEL, type Container } from "./containers";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
 

@@ -1,0 +1,100 @@
+// Networks and volumes that belong to no one stack.
+import { isIPv6 } from "node:net";
+import type { NetworkArgs, VolumeArgs } from "@pulumi/docker";
+import {
+  ComponentResource,
+  getProject,
+  getStack,
+  output,
+  RunError,
+  type ComponentResourceOptions,
+  type CustomResourceOptions,
+  type Output,
+} from "@pulumi/pulumi";
+import type { z } from "zod";
+import type { HostSpec } from "../../provider/host/schema";
+import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/schema/components";
+import type { Inputs } from "../inputs";
+
+import { peer } from "./peer";
+import { sshOptionsOf } from "./ssh";
+
+export type SharedNetworkArgs = Inputs<z.input<typeof sharedNetworkSchema>>;
+export type SharedVolumeArgs = Inputs<Omit<z.input<typeof sharedVolumeSchema>, "removeDataOnDestroy">> & {
+  /** Default: the volume outlives the resource. */
+  removeDataOnDestroy?: boolean;
+};
+
+function urlOf({ ssh, port, sudo }: HostSpec): string | undefined {
+  if (sudo)
+    throw new RunError(
+      "host.sudo: the Docker provider cannot use sudo. Leave it out, and add the user to the group docker.",
+    );
+  const bracketed = ssh?.replace(/[^@]*$/, (name) => (isIPv6(name) ? `[${name}]` : name));
+  return bracketed && `ssh://${bracketed}${port === undefined ? "" : `:${port}`}`;
+}
+
+interface Common {
+  readonly name: SharedNetworkArgs["name"];
+  readonly labels: Output<{ label: string; value: string }[]>;
+}
+
+abstract class Shared extends ComponentResource {
+  /** Its name in Docker, for a `SystemdContainer`. */
+  readonly name: Output<string>;
+  /** Its entry for a `ComposeStack`'s `networks` or `volumes`. */
+  readonly external: { name: Output<string>; external: true };
+
+  constructor(
+    type: string,
+    name: string,
+    args: SharedNetworkArgs | SharedVolumeArgs,
+    options: ComponentResourceOptions | undefined,
+    make: (common: Common, options: CustomResourceOptions) => Output<string>,
+  ) {
+    const { Provider } = peer("@pulumi/docker", type);
+    super(`berth:index:${type}`, name, {}, options);
+    const host = args.host && (output(args.host) as Output<HostSpec>);
+    const settings = host && { host: host.apply(urlOf) as Output<string>, sshOpts: host.apply(sshOptionsOf) };
+    const provider = settings && new Provider(name, settings, { parent: this });
+    const labels = output(args.labels).apply((all) =>
+      Object.entries(all ?? {}).map(([label, value]) => ({ label, value: String(value) })),
+    );
+    const common = { name: args.name ?? `${getProject()}-${getStack()}-${name}`.replace(/[^\w.-]+/g, "-"), labels };
+    // Two cannot have one name.
+    this.name = make(common, { parent: this, provider, deleteBeforeReplace: true });
+    this.external = { name: this.name, external: true };
+    this.registerOutputs({ name: this.name, external: this.external });
+  }
+}
+
+/** A network that several stacks and containers join. */
+export class SharedNetwork extends Shared {
+  constructor(name: string, args: SharedNetworkArgs = {}, options?: ComponentResourceOptions) {
+    super("SharedNetwork", name, args, options, (common, own) => {
+      const { driver, driverOptions, internal, subnet } = args;
+      const settings = {
+        ...common,
+        driver,
+        options: driverOptions,
+        internal,
+        ipamConfigs: subnet === undefined ? undefined : [{ subnet }],
+      };
+      return new (peer("@pulumi/docker", "SharedNetwork").Network)(name, settings as NetworkArgs, own).name;
+    });
+  }
+}
+
+/** A volume that several stacks and containers mount. */
+export class SharedVolume extends Shared {
+  constructor(name: string, args: SharedVolumeArgs = {}, options?: ComponentResourceOptions) {
+    super("SharedVolume", name, args, options, (common, own) => {
+      const settings = { ...common, driver: args.driver, driverOpts: args.driverOptions };
+      const retainOnDelete = !args.removeDataOnDestroy;
+      return new (peer("@pulumi/docker", "SharedVolume").Volume)(name, settings as VolumeArgs, {
+        ...own,
+        retainOnDelete,
+      }).name;
+    });
+  }
+}

@@ -1,0 +1,143 @@
+// The deployments in a Pulumi state, for commands that act on them with no program.
+import type { Properties } from "../common/json";
+import { all } from "../common/parallel";
+import { BOOKKEEPING, runStep } from "../common/step";
+import { Release } from "../release/machine";
+import type { Member } from "../release/member";
+import { ancestorsOf } from "../release/order";
+import type { ReleaseSettings } from "../release/schema";
+import { deployableOf, KINDS_BY_TYPE, partsOf } from ".";
+import type { Deployable, Recollection } from "./deployable";
+import { storedParts } from "./release";
+import type { State } from "./release-members";
+import type { Applied, Operation, Stored } from "./resource";
+
+/** A resource that deploys alone, or one member of a `Release`. */
+export interface Piece {
+  /** Empty for a resource that deploys alone. */
+  readonly name: string;
+  readonly after: readonly string[];
+  readonly type: Deployable;
+  readonly resource: Stored;
+  readonly operation: Operation;
+}
+
+export interface Return {
+  readonly piece: Piece;
+  /** Nothing where a held upgrade is rolled back. */
+  readonly to?: number;
+  readonly description: string;
+}
+
+export function isDeploying(type: string): boolean {
+  return type === "berth:index:Release" || Object.hasOwn(KINDS_BY_TYPE, type);
+}
+
+export async function piecesOf(resource: Stored, operation: Operation): Promise<Piece[]> {
+  const kind = KINDS_BY_TYPE[partsOf(operation.urn).type];
+  if (kind) return [{ name: "", after: [], type: await deployableOf(kind), resource, operation }];
+  const parts = await storedParts(resource.inputs, resource.state as State, operation);
+  return parts.map((part) => {
+    const { state = {}, ...own }: Applied = part.resource(resource.id);
+    return {
+      name: part.name,
+      after: ancestorsOf(part, parts),
+      type: part.type,
+      resource: { ...own, state },
+      operation: part.operation,
+    };
+  });
+}
+
+export function recall({ type, resource, operation }: Piece): Promise<Recollection> {
+  const { report, run } = operation;
+  return runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => type.recall(resource, operation, step));
+}
+
+function labelOf({ name, operation }: Piece): string {
+  return name || partsOf(operation.urn).name;
+}
+
+/** Decides what a rollback does: to the pieces that the last release changed, or to those that `members` names. */
+export async function planReturn(pieces: readonly Piece[], members?: readonly string[]): Promise<Return[]> {
+  const known = await all(pieces, async (piece) => ({ piece, ...(await recall(piece)) }));
+  if (known.some(({ phase }) => phase === "interrupted"))
+    throw new Error("A release is under way, or was interrupted. Run `pulumi up` to end it first.");
+  if (known.some(({ phase }) => phase === "held")) {
+    if (members) throw new Error("A held release is rolled back whole. Name just the Release.");
+    return known.map(({ piece, phase }) => ({
+      piece,
+      description: `${labelOf(piece)}: ${phase === "held" ? "rolls back the held upgrade" : "stays"}`,
+    }));
+  }
+  const chosen = known.filter(({ piece }) => members?.includes(piece.name) ?? true);
+  const onServer = chosen.find(({ record }) => !record);
+  if (onServer) {
+    const others = pieces.length > 1 ? " To roll back members on hosts alone, name them as release/member." : "";
+    throw new Error(
+      `${labelOf(onServer.piece)}: Berth keeps no finished revision of Rancher or Kubernetes services. Deploy the earlier version.${others}`,
+    );
+  }
+  const origins = chosen.flatMap(({ record }) => record?.finished?.origin ?? []);
+  const last = origins.toSorted((a, b) => Date.parse(a.at) - Date.parse(b.at)).at(-1)?.release;
+  const changed = members ? chosen : chosen.filter(({ record }) => record?.finished?.origin?.release === last);
+  const returns = changed.flatMap(({ piece, record }): Return[] => {
+    const [earlier, finished] = [record?.earlier?.[0], record?.finished];
+    if (!earlier) return [];
+    const parts = Object.keys({ ...finished?.parts, ...earlier.parts }).filter(
+      (name) => finished?.parts?.[name] !== earlier.parts?.[name],
+    );
+    const images =
+      earlier.parts &&
+      parts
+        .map((name) => `\n  ${name}: ${finished?.parts?.[name] ?? "(none)"} => ${earlier.parts?.[name] ?? "(none)"}`)
+        .join("");
+    return [
+      {
+        piece,
+        to: earlier.number,
+        description: `${labelOf(piece)}: revision ${finished?.number} => ${earlier.number}${images ?? ""}`,
+      },
+    ];
+  });
+  // A member that the last release added has nothing to return to, and stays. Any other would be left half-way.
+  const lacking = changed.filter(
+    ({ record }) => !record?.earlier?.length && (returns.length === 0 || record?.finished?.number !== 1),
+  );
+  if (lacking.length === 0 && returns.length > 0) return returns;
+  const names = lacking.map(({ piece }) => labelOf(piece)).join(", ") || "It";
+  throw new Error(
+    `${names} has no earlier revision on its host. Deploy the earlier version. berth:keepRevisions says how many are kept.`,
+  );
+}
+
+/** As a release of its own: if the earlier revision does not become healthy, the present one comes back. */
+export async function runReturn(
+  returns: readonly Return[],
+  settings: Properties,
+  { run, report }: Operation,
+): Promise<void> {
+  const finish = returns.every(({ to }) => to === undefined) ? "rollback" : "auto";
+  const names = returns.map(({ piece }) => piece.name);
+  const members = await all(returns, async ({ piece, to }): Promise<Member> => {
+    const { name, type, resource, operation } = piece;
+    const inputs = { ...resource.inputs, finish };
+    const { target, host } = await type.enlist({ ...resource, inputs }, operation, {
+      isLeaving: false,
+      isAwaited: false,
+      isUnchecked: true,
+      returnsTo: to,
+    });
+    const after = piece.after.filter((other) => names.includes(other));
+    const { timeoutSeconds } = resource.inputs as ReleaseSettings;
+    return { name, after, target, host, timeoutSeconds, report: operation.report, verify: [], isLeaving: false };
+  });
+  // The checks were written for the revision that is going.
+  const release = { ...(settings as ReleaseSettings), verify: [], finish } satisfies ReleaseSettings;
+  await new Release(members, {
+    settings: release,
+    hosts: { deployer: run.hosts.local },
+    report,
+    signal: run.signal,
+  }).run();
+}
