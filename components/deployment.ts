@@ -77,8 +77,9 @@ export abstract class Deployment extends BerthResource {
     const index = afterFinish.findIndex(
       (command) => typeof command === "object" && "on" in command && command.on === "host" && !command.host,
     );
-    if (index >= 0 && !outputs.includes("revision"))
+    if (index >= 0 && !outputs.includes("revision")) {
       throw new RunError(`afterFinish[${index}].host: is missing, and a ${type} has no one host. Name it.`);
+    }
     const { finishedRevision, finishedRevisions } = this as {
       finishedRevision?: Output<number>;
       finishedRevisions?: Output<object>;

@@ -31,9 +31,10 @@ export function assertPluginIsNamed(): void {
   const file = ["Pulumi.yaml", "Pulumi.yml", "Pulumi.json"].map((name) => join(directory, name)).find(existsSync);
   const text = file && readFileSync(file, "utf8");
   const isNamed = !text || ENTRY.test(text) || /^[^#\n]*pulumi-berth\/bin/m.test(text);
-  if (!isNamed && !isInstalled())
+  if (!isNamed && !isInstalled()) {
     throw new RunError(
       `Pulumi cannot find Berth's plugin. Run \`npx berth init\`, or add this to ${file}:\n\n${PLUGIN_ENTRY}\n`,
     );
+  }
   checked = directory;
 }

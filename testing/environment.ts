@@ -88,7 +88,7 @@ export class TestEnvironment {
     const { services } = this.parts;
     return this.step(BOOKKEEPING.seconds, async (step) => {
       if (service === undefined)
-        return labelledLogs(services.host, await services.containers(step), tail ?? "all", step);
+        {return labelledLogs(services.host, await services.containers(step), tail ?? "all", step);}
       return (
         await logsOf(services.host, await services.containersOf(service, replica, step), tail ?? "all", step)
       ).join("");

@@ -160,10 +160,11 @@ const logs: Command = {
       const [wanted = [], tail = "all" as const] = [call.list("service"), call.number("tail")];
       const services = new Services(host, only.name, only.directory, []);
       const chosen = await Promise.all(wanted.map((service) => services.containersOf(service, undefined, step)));
-      if (!call.isOn("follow"))
+      if (!call.isOn("follow")) {
         return void process.stdout.write(
           await labelledLogs(host, wanted.length > 0 ? chosen.flat() : await services.containers(step), tail, step),
         );
+      }
       const gone = new AbortController();
       process.stdout.on("error", () => gone.abort(new Error("the reader has gone")));
       const output = new PassThrough().on("data", (chunk: Buffer) => process.stdout.write(chunk));

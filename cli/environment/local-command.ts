@@ -36,8 +36,9 @@ export function runLocally(
     detached,
     stdio: output ? ["ignore", "pipe", "pipe"] : "inherit",
   });
-  if (output)
+  if (output) {
     for (const stream of [child.stdout, child.stderr]) stream?.on("data", (chunk: Buffer) => output.write(chunk));
+  }
   const { pid } = child;
   // It ends the group when its input closes: when the command is done, or we are killed.
   const reaper =

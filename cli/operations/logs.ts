@@ -30,8 +30,9 @@ export const logsCommand: Command = {
           parts.map(({ name }) => name.replace(/#.*/, "")),
         );
         const unknown = request.services.find((name) => !known.includes(name));
-        if (unknown !== undefined)
+        if (unknown !== undefined) {
           throw new Error(`--service: nothing there runs ${unknown}. ${suggestAmong(unknown, [...new Set(known)])}`);
+        }
       }
       await all(pieces, async ({ piece: { type, resource, operation }, label }) => {
         if (!type.logs) return terminal.info(`${label}: its logs are on its server.`);

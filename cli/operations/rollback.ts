@@ -27,10 +27,11 @@ refreshes Pulumi's state. Name release/member to return only those members. It b
     withDeployments(call, async (chosen, terminal, all) => {
       const [deployed, other] = chosen;
       if (!deployed) throw new Error("The stack deploys nothing.");
-      if (other)
+      if (other) {
         throw new UsageError(
           `Name the one to roll back: ${chosen.map(({ name, operation }) => (other.name === deployed.name ? operation.urn : name)).join(", ")}.`,
         );
+      }
       const { operation, resource, pieces } = deployed;
       const whole = all.find((each) => each.operation === operation)?.pieces ?? pieces;
       const returns = await planReturn(

@@ -43,8 +43,9 @@ export interface Deployed {
 function revealed(value: unknown, secrets: Secrets): unknown {
   if (Array.isArray(value)) return value.map((item) => revealed(item, secrets));
   if (!isProperties(value)) return value;
-  if (!(SIGNATURE in value && typeof value.plaintext === "string"))
+  if (!(SIGNATURE in value && typeof value.plaintext === "string")) {
     return mapValues(value, (item) => revealed(item, secrets));
+  }
   const plain = revealed(JSON.parse(value.plaintext), secrets);
   for (const leaf of leaves(plain)) secrets.add(String(leaf));
   return plain;
@@ -59,8 +60,9 @@ export function labelOf({ name }: Deployed, piece: Piece): string {
 function chosen(all: readonly Deployed[], names: readonly string[]): Deployed[] {
   const labels = all.flatMap((each) => [each.name, ...each.pieces.map((piece) => labelOf(each, piece))]);
   const unknown = names.find((name) => !labels.includes(name) && !all.some(({ operation }) => operation.urn === name));
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw new Error(`The stack deploys nothing named ${unknown}. ${suggestAmong(unknown, [...new Set(labels)])}`);
+  }
   return all.flatMap((each) => {
     if (names.length === 0 || names.includes(each.name) || names.includes(each.operation.urn)) return [each];
     const pieces = each.pieces.filter((piece) => names.includes(labelOf(each, piece)));

@@ -45,7 +45,7 @@ changes, and 1 if anything failed.`,
     if (stacks.length === 0) throw new UsageError("Name a stack, as in `berth plan --stack accept`.");
     const [directory, terminal, refresh] = [projectOf(call), new Terminal(), call.isOn("refresh") === true];
     const forge = call.isOn("comment") ? forgeOf(process.env, call.text("pull-request")) : undefined;
-    const project = String(readProjectFile(directory)?.document.get("name") ?? "");
+    const project = (readProjectFile(directory)?.document.get("name") as string | undefined) ?? "";
     const plans = stacks.map((stack) => {
       terminal.status(`previewing ${stack}`);
       return preview(new Pulumi(directory), stack, refresh);

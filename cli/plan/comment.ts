@@ -17,8 +17,9 @@ function rateLimitOf({ status, headers }: Answer, said: string): number | undefi
   if (status !== 403 && status !== 429) return undefined;
   if (headers["retry-after"] !== undefined) return Number(headers["retry-after"]) || 0;
   const isSpent = (headers["x-ratelimit-remaining"] ?? headers["ratelimit-remaining"]) === "0";
-  if (isSpent)
+  if (isSpent) {
     return Math.max(Number(headers["x-ratelimit-reset"] ?? headers["ratelimit-reset"]) - Date.now() / 1000, 0) + 1;
+  }
   return status === 429 || /rate limit/i.test(said) ? 60 : undefined;
 }
 

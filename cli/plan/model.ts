@@ -68,8 +68,9 @@ function actionOf({ op, urn, newState }: PreviewStep): Action | undefined {
   if (!["create", "update", "replace", "import"].includes(op)) return undefined;
   if (BUILT.includes(type)) return "build";
   // Any other provider's command runs when it is made, and ours do nothing in an update.
-  if (RUN.includes(type) && (type.startsWith("berth") ? newState?.inputs?.command !== undefined : op !== "update"))
+  if (RUN.includes(type) && (type.startsWith("berth") ? newState?.inputs?.command !== undefined : op !== "update")) {
     return "run";
+  }
   return op === "update" ? "upgrade" : op === "replace" ? "replace" : "create";
 }
 
@@ -114,11 +115,11 @@ function readNotes(
     const [, member = "", text = line] = (hasMembers && /^([\w.-]+): (.*)$/s.exec(line)) || [];
     const own = (names: string): string[] =>
       names.split(", ").map((name) => (member === "" ? name : `${member}/${name}`));
-    if (/^\s|:$/.test(text))
+    if (/^\s|:$/.test(text)) {
       found.details.push(
         text.replace(/^ {2}(?=[-+] )/, "").replace(/^(?![-+] )/, member === "" ? "  " : `  ${member}: `),
       );
-    else if (text.startsWith("is removed at the finish")) found.removes.push(member);
+    } else if (text.startsWith("is removed at the finish")) found.removes.push(member);
     else {
       for (const clause of text.split("; ").filter((each) => each !== "restarts nothing")) {
         const [, verb, names = ""] =

@@ -50,12 +50,14 @@ function pluginIn(directory: string): string {
   const project = readProjectFile(directory);
   if (!project) throw new Error("There is no Pulumi.yaml here. Run `berth init`.");
   const entry = pluginEntryIn(project.document);
-  if (!entry)
+  if (!entry) {
     throw new Error(
       `Pulumi.yaml does not name it. Run \`berth init\`, or add name: ${PLUGIN.name} and path: ${PLUGIN.path} under plugins.providers.`,
     );
-  if (entry.path === undefined || existsSync(resolve(directory, entry.path, "pulumi-resource-berth")))
+  }
+  if (entry.path === undefined || existsSync(resolve(directory, entry.path, "pulumi-resource-berth"))) {
     return entry.path ?? "in packages";
+  }
   throw new Error(
     `${entry.path} has no pulumi-resource-berth. Run \`npm install\`, or correct the path in Pulumi.yaml.`,
   );

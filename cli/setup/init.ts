@@ -65,8 +65,9 @@ function createProject(directory: string, call: Call): void {
   const override = readdirSync(directory).find(
     (file) => /compose\.override\.ya?ml$/.test(file) && !files.includes(file),
   );
-  if (override)
+  if (override) {
     console.log(`${override} is taken to be for development. To deploy it too, add it to files in a stack's config.`);
+  }
 }
 
 function addPluginEntry({ path, document }: NonNullable<ReturnType<typeof readProjectFile>>): void {
@@ -131,8 +132,9 @@ exists, it adds the plugin's entry. It overwrites nothing.`,
       );
     }
     if (!project || project.document.get("main") === PROGRAM) createStacks(directory, call);
-    if (!existsSync(join(directory, PLUGIN.path)))
+    if (!existsSync(join(directory, PLUGIN.path))) {
       console.log("Berth is not installed in this folder. Run `npm install pulumi-berth @pulumi/pulumi`.");
+    }
     console.log(`\nNext: pulumi preview${project ? "" : " --stack test"}`);
   },
 };

@@ -11,7 +11,7 @@ import {
 } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { HostSpec } from "../../provider/host/schema";
-import type { afterFinishCommand } from "../../provider/schema/components";
+import type { afterFinishCommand } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
 import { peer } from "./peer";
 import { fromProgram, sshOptionsOf } from "./ssh";
@@ -40,8 +40,9 @@ function isDetailed(command: FinishCommand): command is Detailed {
 
 /** Like `3`, or `db=1 web=3`. Empty while no revision is finished. */
 function spelt(revision: unknown): string {
-  if (typeof revision !== "object" || revision === null)
+  if (typeof revision !== "object" || revision === null) {
     return typeof revision === "number" || typeof revision === "string" ? `${revision}` : "";
+  }
   return Object.entries(revision)
     .map(([name, number]) => `${name}=${number}`)
     .sort()
@@ -72,8 +73,9 @@ export class AfterFinish extends ComponentResource {
     let before: Resource | undefined;
     for (const [index, given] of [args.commands].flat().entries()) {
       const command = isDetailed(given) ? given : { command: given };
-      if (command.command === undefined)
+      if (command.command === undefined) {
         throw new RunError(`afterFinish[${index}].command: is missing. Give a shell line.`);
+      }
       // A changed command is an update, which waits for the next revision. Only a new one replaces, and so runs, it.
       const shared = {
         stdin: scriptOf(command, revision),

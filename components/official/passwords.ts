@@ -7,7 +7,7 @@ import {
   type Output,
 } from "@pulumi/pulumi";
 import type { z } from "zod";
-import type { passwordSchema } from "../../provider/schema/components";
+import type { passwordSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
 import { peer } from "./peer";
 
@@ -27,8 +27,9 @@ function settingsOf(generate: readonly Password[]): Exclude<Password, string>[] 
         `generate[${index}]: is not a variable name. Give one of letters, digits and _, as plain text.`,
       );
     }
-    if (all.findIndex((other) => other.name === name) < index)
+    if (all.findIndex((other) => other.name === name) < index) {
       throw new RunError(`generate[${index}]: ${name} is there twice. Remove one.`);
+    }
   }
   return all;
 }

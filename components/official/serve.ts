@@ -17,19 +17,20 @@ type Made = [ComponentResource, Inputs];
 /** A list decides which children there are. It arrives as an output if any item is one, and must then be known. */
 async function listOf(key: string, value: unknown): Promise<unknown> {
   if (!Output.isInstance(value)) return value;
-  const { isKnown, isSecret, promise } = value as unknown as {
+  // The SDK leaves these out of its types.
+  const inner = value as unknown as {
     isKnown: Promise<boolean>;
     isSecret: Promise<boolean>;
-    promise(this: unknown): Promise<unknown>;
+    promise(): Promise<unknown[]>;
   };
-  if (!(await isKnown))
+  if (!(await inner.isKnown))
     throw new RunError(`${key}: must be known in a preview. Pass what is not as a variable of the deployment.`);
-  const list = (await promise.call(value)) as unknown[];
+  const list = await inner.promise();
   const hide = (item: unknown): unknown =>
     typeof item === "string"
       ? secret(item)
       : { ...(item as object), command: secret((item as Inputs).command as string) };
-  return key === "commands" && (await isSecret) ? list.map(hide) : list;
+  return key === "commands" && (await inner.isSecret) ? list.map(hide) : list;
 }
 
 function shared(component: SharedNetwork | SharedVolume): Made {
@@ -45,8 +46,9 @@ async function make(type: string, name: string, args: Inputs, options: Component
       {},
     ];
   }
-  if (type !== "berth:index:Passwords")
+  if (type !== "berth:index:Passwords") {
     throw new RunError(`This Berth has no component ${type}. Upgrade pulumi-berth.`);
+  }
   const passwords = new Passwords(
     name,
     { generate: await listOf("generate", args.generate) } as PasswordsArgs,

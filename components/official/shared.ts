@@ -1,6 +1,6 @@
 // Networks and volumes that belong to no one stack.
 import { isIPv6 } from "node:net";
-import type { NetworkArgs, VolumeArgs } from "@pulumi/docker";
+
 import {
   ComponentResource,
   getProject,
@@ -13,7 +13,7 @@ import {
 } from "@pulumi/pulumi";
 import type { z } from "zod";
 import type { HostSpec } from "../../provider/host/schema";
-import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/schema/components";
+import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
 
 import { peer } from "./peer";
@@ -26,10 +26,11 @@ export type SharedVolumeArgs = Inputs<Omit<z.input<typeof sharedVolumeSchema>, "
 };
 
 function urlOf({ ssh, port, sudo }: HostSpec): string | undefined {
-  if (sudo)
+  if (sudo) {
     throw new RunError(
       "host.sudo: the Docker provider cannot use sudo. Leave it out, and add the user to the group docker.",
     );
+  }
   const bracketed = ssh?.replace(/[^@]*$/, (name) => (isIPv6(name) ? `[${name}]` : name));
   return bracketed && `ssh://${bracketed}${port === undefined ? "" : `:${port}`}`;
 }
@@ -80,7 +81,7 @@ export class SharedNetwork extends Shared {
         internal,
         ipamConfigs: subnet === undefined ? undefined : [{ subnet }],
       };
-      return new (peer("@pulumi/docker", "SharedNetwork").Network)(name, settings as NetworkArgs, own).name;
+      return new (peer("@pulumi/docker", "SharedNetwork").Network)(name, settings, own).name;
     });
   }
 }
@@ -91,7 +92,7 @@ export class SharedVolume extends Shared {
     super("SharedVolume", name, args, options, (common, own) => {
       const settings = { ...common, driver: args.driver, driverOpts: args.driverOptions };
       const retainOnDelete = !args.removeDataOnDestroy;
-      return new (peer("@pulumi/docker", "SharedVolume").Volume)(name, settings as VolumeArgs, {
+      return new (peer("@pulumi/docker", "SharedVolume").Volume)(name, settings, {
         ...own,
         retainOnDelete,
       }).name;

@@ -116,8 +116,9 @@ export async function runBuildStep(planned: PlannedStep, workspace: Workspace, s
     const isLost = target.startsWith("/")
       ? [workspace.scratch, "/work/"].some((folder) => target.startsWith(folder))
       : !existsSync(link);
-    if (isLost)
+    if (isLost) {
       step.report.warn(`outputs: ${path} is a link to ${target}, which is not among them. Add that, or make a copy.`);
+    }
   }
   return { entries };
 }

@@ -285,10 +285,11 @@ export class Environment {
   stop(): Promise<void> {
     const undoAll = async (): Promise<void> => {
       const failures: unknown[] = [];
-      for (const undo of this.undo.toReversed())
+      for (const undo of this.undo.toReversed()) {
         await Promise.resolve()
           .then(undo)
           .catch((error: unknown) => failures.push(error));
+      }
       if (failures.length === 0) return;
       throw new Error(`${messageOf(failures[0])}\nA later run, or \`berth env down\`, removes what is left.`, {
         cause: failures[0],

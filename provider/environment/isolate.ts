@@ -22,8 +22,9 @@ function withDependencies(services: Model["services"], names: readonly string[])
   const found = new Set(names);
   for (const name of found) {
     const service = services[name];
-    for (const other of service ? [...Object.keys(service.depends_on ?? {}), ...anchorsOf(service)] : [])
+    for (const other of service ? [...Object.keys(service.depends_on ?? {}), ...anchorsOf(service)] : []) {
       found.add(other);
+    }
   }
   return found;
 }

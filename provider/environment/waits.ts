@@ -69,8 +69,9 @@ async function lacks(
   if (hasEnded) throw new Error(`${label} exited with code ${ExitCode}${missingLog ? `, without ${missingLog}` : ""}`);
   if (missingLog) return missingLog;
   if (typeof wait === "string") {
-    if (!Health)
+    if (!Health) {
       throw new Error(`wait.${container.service}: the service has no healthcheck. Add one, or wait for a port.`);
+    }
     return Health.Status === "healthy" ? undefined : "healthy";
   }
   if (wait.http !== undefined) return lacksAnswer(services, container, wait, local, step);

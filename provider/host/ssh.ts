@@ -73,8 +73,9 @@ export class SshHost extends Host {
     const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
     const result = await runScript(["ssh", ...sshOptions, "--", this.name, remote], this.directory, script, options);
     if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
-    if ((result.code === SSH_FAILED && !options.mayExit255) || !result.started)
+    if ((result.code === SSH_FAILED && !options.mayExit255) || !result.started) {
       throw unreachable(this.name, result.stderr);
+    }
     return result;
   }
 

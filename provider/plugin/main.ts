@@ -17,7 +17,7 @@ function manifest(): { version: string; description: string } {
 }
 
 async function getSchema(): Promise<messages.GetSchemaResponse> {
-  const { pulumiSchema } = await import("../schema/pulumi-schema.js");
+  const { pulumiSchema } = await import("../catalogue/pulumi-schema.js");
   return new messages.GetSchemaResponse().setSchema(JSON.stringify(pulumiSchema(manifest().description)));
 }
 

@@ -191,8 +191,9 @@ export const image: Resource = {
       const isWanted = [...run.images.values()].some(
         ({ reference, settings }) => reference === ref && machineOf(settings.host) === machineOf(old.host),
       );
-      if (!(ref in staying) && !isWanted && !(await removeUnusedImage(host, ref, step)))
+      if (!(ref in staying) && !isWanted && !(await removeUnusedImage(host, ref, step))) {
         staying[ref] = "a container uses it";
+      }
       for (const [name, reason] of Object.entries(staying)) report.info(`${name} stays on ${host.name}, as ${reason}.`);
     });
   },

@@ -26,8 +26,9 @@ async function settingsOf(test: object, path: Path): Promise<TestSettings | unde
 }
 
 export async function checkPreflight(preflight: Preflight): Promise<void> {
-  for (const [index, item] of preflight.entries())
+  for (const [index, item] of preflight.entries()) {
     if (typeof item !== "string") await settingsOf(item.test, ["preflight", index]);
+  }
 }
 
 /** Gives what failed first. */

@@ -61,8 +61,9 @@ function labelOf({ name, operation }: Piece): string {
 /** Decides what a rollback does: to the pieces that the last release changed, or to those that `members` names. */
 export async function planReturn(pieces: readonly Piece[], members?: readonly string[]): Promise<Return[]> {
   const known = await all(pieces, async (piece) => ({ piece, ...(await recall(piece)) }));
-  if (known.some(({ phase }) => phase === "interrupted"))
+  if (known.some(({ phase }) => phase === "interrupted")) {
     throw new Error("A release is under way, or was interrupted. Run `pulumi up` to end it first.");
+  }
   if (known.some(({ phase }) => phase === "held")) {
     if (members) throw new Error("A held release is rolled back whole. Name just the Release.");
     return known.map(({ piece, phase }) => ({

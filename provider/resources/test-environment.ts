@@ -71,8 +71,9 @@ async function plan(
     defaultSuffix = randomSuffix(),
   } = previous as Record<string, string | undefined>;
   const { projectName = defaultName, suffix = defaultSuffix, keep = given.command === undefined } = given;
-  if (!keep && given.command === undefined)
+  if (!keep && given.command === undefined) {
     throw InputError.at(["keep"], "is false, and there is no command. Give one, or remove keep.");
+  }
   const settings = { ...given, projectName, suffix, keep };
   const base = run.projectDirectory;
   const surroundings = {

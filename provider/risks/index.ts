@@ -28,11 +28,12 @@ export function judgeRisks(
           : RULES[rule](subject).filter((text) => !hasUnknown(text));
       for (const finding of findings) {
         if (level === "warn" || finish === "rollback") report.warn(`${subject.name} ${finding} (berth:risks.${rule}).`);
-        else
+        else {
           faults.push({
             path: subject.path,
             reason: `${subject.name} ${finding}, and berth:risks.${rule} refuses that. Change it, or list it under except there.`,
           });
+        }
       }
     }
   }

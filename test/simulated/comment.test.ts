@@ -47,7 +47,7 @@ const FORGES = {
 
 describe.each(Object.entries(FORGES))("%s", (_, api) => {
   /** `fault` may answer a write in the server's place, before or after it takes effect. */
-  async function start(fault = (_write) => undefined) {
+  async function start(fault?) {
     const comments = Array.from({ length: 250 }, (_, id) => ({
       id,
       body: id === 3 ? `${MARKER} quoted` : "hello",
@@ -73,7 +73,7 @@ describe.each(Object.entries(FORGES))("%s", (_, api) => {
         200,
         (comments[id ?? comments.length] = { id: Number(id ?? comments.length), ...JSON.parse(body), ...api.by(true) }),
       ];
-      return fault(write) ?? write();
+      return fault?.(write) ?? write();
     };
     const { url } = await startServer(async (request, response) => {
       const [status, body, headers] = answer(request, Buffer.concat(await request.toArray()));

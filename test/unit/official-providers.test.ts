@@ -57,10 +57,11 @@ async function registered(program, config = {}, outputs = {}) {
     .then(program)
     .finally(() => pulumi.runtime.waitForRPCs());
   made.forEach(assertFitsSchema);
-  const shown = (inputs) =>
-    JSON.parse(JSON.stringify(inputs), (_, value) =>
-      pulumi.runtime.isRpcSecret(value) ? `secret ${value.value}` : value,
-    );
+  // Mocks get a secret marked on the whole argument that it is in.
+  const shown = (inputs) => ({
+    ...JSON.parse(JSON.stringify(inputs), (_, value) => pulumi.runtime.unwrapRpcSecret(value)),
+    $secret: Object.keys(inputs).filter((key) => pulumi.runtime.isRpcSecret(inputs[key])),
+  });
   return Object.fromEntries(
     made.map(({ type, name, inputs, provider }) => [
       `${type.replace(/^.*:/, "")} ${name}`,
@@ -82,9 +83,10 @@ test("the example joins two stacks by a network, a volume, a pinned image and a 
     special: false,
     keepers: { rotation: "1" },
   });
-  const password = "secret made-store-ComposeStack-REDIS_PASSWORD";
+  const password = "made-store-ComposeStack-REDIS_PASSWORD";
   expect(made["ComposeStack store"]).toMatchObject({
     env: { REDIS_PASSWORD: password },
+    $secret: ["env"],
     images: { redis: DIGEST },
     networks: { backend: { name: "shop-accept-backend", external: true } },
     volumes: { snapshots: { name: "shop-accept-snapshots", external: true } },
@@ -108,7 +110,7 @@ test("the sample shop turns all three on by config", async () => {
   };
   const made = await registered(() => import("../../stacks"), config);
   expect(made["ComposeStack shop"]).toMatchObject({
-    env: { PORT: "80", REDIS_PASSWORD: expect.stringMatching(/^secret/) },
+    env: { PORT: "80", REDIS_PASSWORD: expect.stringMatching(/^made/) },
     networks: { front: { external: true } },
   });
   expect(made["Command shop-0"].stdin).toContain("eval 'echo hello'");
@@ -127,15 +129,16 @@ test("a Release gives its passwords to the members that have an env, and command
     { finishedRevisions: { web: 2, db: 1 } },
   );
   expect(made["Release all"].members.web).toEqual({
-    compose: { env: { PW: "secret made-all-Release-PW" } },
+    compose: { env: { PW: "made-all-Release-PW" } },
     after: ["db"],
   });
   expect(made["Release all"].members.api).toEqual({ rancher: {} });
-  expect(made["Release all"].members.db).toMatch(/^secret/);
+  expect(made["Release all"].members.db.container.env).toEqual({ A: "1", PW: "made-all-Release-PW" });
   expect(made["Command all-0"]).toMatchObject({
     $type: "command:remote:Command",
     triggers: ["db=1 web=2"],
-    stdin: expect.stringMatching(/^secret export 'TOKEN=it'\\''s'/),
+    $secret: ["stdin"],
+    stdin: expect.stringMatching(/^export 'TOKEN=it'\\''s'/),
   });
 });
 

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as berth from "../../components";
-import { pulumiSchema } from "../../provider/schema/pulumi-schema";
-import { referencePages } from "../../provider/schema/reference";
+import { pulumiSchema } from "../../provider/catalogue/pulumi-schema";
+import { referencePages } from "../../provider/catalogue/reference";
 import { ROOT } from "../support/folder";
 
 test("docs/reference is what the schemas give: if not, run `npm run reference`", () => {

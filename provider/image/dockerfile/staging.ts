@@ -56,11 +56,12 @@ export class Staging {
     const source = await this.read(wildcard.folder, path, { ...selection, include: [wildcard.pattern] });
     const depth = wildcard.pattern.split("/").length;
     const link = source.tree?.entries.find((entry) => entry.kind === "link" && entry.path.split("/").length === depth);
-    if (link)
+    if (link) {
       throw InputError.at(
         path,
         `${written} matches the link ${link.path}. Copy that by its name, or the folder with include.`,
       );
+    }
     return `${withoutWildcards(this.put(source.name ?? "files", source))}/${wildcard.pattern}`;
   }
 

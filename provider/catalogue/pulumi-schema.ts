@@ -1,7 +1,7 @@
 // The package's Pulumi schema, from which SDKs for other languages are made.
 import { z } from "zod";
 import { digestOf, mapValues, type Properties } from "../common/json";
-import { LOCATE, PROVIDER, RESOURCES, type Entry } from "./catalogue";
+import { LOCATE, PROVIDER, RESOURCES, type Entry } from "./entries";
 import { alternativesOf, explanationOf, nodeOf, valuesOf, type Node } from "./json-schema";
 
 const ANY = { $ref: "pulumi.json#/Any" };

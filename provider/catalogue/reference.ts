@@ -1,6 +1,6 @@
 // The reference pages under docs/reference.
 import { z } from "zod";
-import { PROVIDER, RESOURCES, type Entry } from "./catalogue";
+import { PROVIDER, RESOURCES, type Entry } from "./entries";
 import { alternativesOf, explanationOf, nodeOf, valuesOf, type Node } from "./json-schema";
 
 const NOTICE = "<!-- Made from the schemas by `npm run reference`. -->";
