@@ -21,11 +21,14 @@ export class ComposeStack extends Deployment {
   /** Changes when a release finishes a new revision, and never by a hold or a rollback. */
   declare readonly finishedRevision: Output<number | undefined>;
 
+  /** True after `berth rollback`, until the next release. */
+  declare readonly returned: Output<boolean | undefined>;
+
   constructor(name: string, args: ComposeStackArgs = {}, options?: CustomResourceOptions) {
     super(
       {
         type: "ComposeStack",
-        outputs: ["projectName", "unitName", "endpoints", "phase", "revision", "finishedRevision"],
+        outputs: ["projectName", "unitName", "endpoints", "phase", "revision", "finishedRevision", "returned"],
         withPasswords: withEnv,
       },
       name,

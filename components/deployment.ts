@@ -1,5 +1,6 @@
 // What the deploying resources add, in the program, to what the plugin does.
 import {
+  all,
   output,
   RunError,
   type Alias,
@@ -65,12 +66,12 @@ export abstract class Deployment extends BerthResource {
   ) {
     const { afterFinish = [], ...rest } = given;
     // Where there is no env, the plugin refuses the key.
-    const { generate = [], ...own } = rest;
+    const { generate = [], ...args } = rest;
     const passwords =
       withPasswords && generate.length > 0
         ? new Passwords(`${name}-${type}`, { generate }, optionsBeside(type, options)).values
         : undefined;
-    super(type, name, !withPasswords ? rest : passwords ? withPasswords(own, passwords) : own, outputs, options);
+    super(type, name, !withPasswords ? rest : passwords ? withPasswords(args, passwords) : args, outputs, options);
     this.passwords = passwords ?? {};
     if (afterFinish.length === 0) return;
     const { host } = given as Pick<AfterFinishArgs, "host">;
@@ -80,13 +81,16 @@ export abstract class Deployment extends BerthResource {
     if (index >= 0 && !outputs.includes("revision")) {
       throw new RunError(`afterFinish[${index}].host: is missing, and a ${type} has no one host. Name it.`);
     }
-    const { finishedRevision, finishedRevisions } = this as {
-      finishedRevision?: Output<number>;
-      finishedRevisions?: Output<object>;
-    };
+    const own = this as Partial<
+      Record<"finishedRevision" | "finishedRevisions" | "revision" | "phase", Output<string | number | undefined>>
+    > & { returned?: Output<boolean> };
+    // A state that no run has rewritten since before afterFinish has just the revision.
+    const revision = all([own.finishedRevision ?? own.finishedRevisions, own.revision, own.phase]).apply(
+      ([finished, present, phase]) => finished ?? (phase === "finished" ? present : undefined),
+    );
     new AfterFinish(
       name,
-      { commands: afterFinish, revision: finishedRevision ?? finishedRevisions, host },
+      { commands: afterFinish, revision, host, isReturned: own.returned, deploymentId: this.id },
       { parent: this },
     );
   }

@@ -5,3 +5,6 @@ import { runtime } from "@pulumi/pulumi";
 export function projectDirectory(): string | undefined {
   return isAbsolute(runtime.getRootDirectory()) ? runtime.getRootDirectory() : undefined;
 }
+
+/** The SDK has this function, and leaves it out of its types. */
+export const { isConfigSecret } = runtime as unknown as { isConfigSecret: (key: string) => boolean };

@@ -4,6 +4,7 @@ import type { configSchema } from "../provider/release/config";
 import type { Inputs } from "./inputs";
 import { plain } from "./plain";
 import { assertPluginIsNamed } from "./plugin-entry";
+import { isConfigSecret } from "./project";
 
 export type ProviderArgs = Inputs<z.input<typeof configSchema>>;
 
@@ -22,7 +23,9 @@ export class Provider extends ProviderResource {
     assertPluginIsNamed();
     // Pulumi gives the stack's config to the default provider alone, so naming a server would switch the guards off.
     const config = new Config("berth");
-    const rules = RULES.map((key) => [key, config.get(key)] as const);
+    const rules = RULES.map(
+      (key) => [key, isConfigSecret(`berth:${key}`) ? config.getSecret(key) : config.get(key)] as const,
+    );
     const given = Object.entries(plain(args)).filter(([, value]) => value !== undefined);
     super("berth", name, Object.fromEntries([...rules, ...given]), options);
   }

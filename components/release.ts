@@ -52,9 +52,12 @@ export class Release extends Deployment {
   /** Each member's `finishedRevision`. */
   declare readonly finishedRevisions: Output<Record<string, number> | undefined>;
 
+  /** True after `berth rollback`, until the next release. */
+  declare readonly returned: Output<boolean | undefined>;
+
   constructor(name: string, args: ReleaseArgs, options?: CustomResourceOptions) {
     super(
-      { type: "Release", outputs: ["endpoints", "phase", "finishedRevisions"], withPasswords },
+      { type: "Release", outputs: ["endpoints", "phase", "finishedRevisions", "returned"], withPasswords },
       name,
       args,
       options,

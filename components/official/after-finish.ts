@@ -2,6 +2,7 @@ import type { types } from "@pulumi/command";
 import {
   all,
   ComponentResource,
+  isSecret,
   output,
   RunError,
   type ComponentResourceOptions,
@@ -13,18 +14,24 @@ import type { z } from "zod";
 import type { HostSpec } from "../../provider/host/schema";
 import type { afterFinishCommand } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
+import { assertKeys, checkedHost } from "./arguments";
 import { peer } from "./peer";
 import { fromProgram, sshOptionsOf } from "./ssh";
 
 type Settings = Exclude<z.input<typeof afterFinishCommand>, string>;
-type Detailed = Inputs<Omit<Settings, "on" | "connection">> & Pick<Settings, "on"> & { connection?: Input<object> };
+type Detailed = Inputs<Omit<Settings, "on" | "name" | "connection">> &
+  Pick<Settings, "on" | "name"> & { connection?: Input<object> };
 /** A shell line for this machine, or one with where it runs. */
 export type FinishCommand = Input<string> | Detailed;
 
 export interface AfterFinishArgs {
   commands: readonly FinishCommand[];
   /** A deployment's `finishedRevision`, or a Release's `finishedRevisions`. */
-  revision?: Input<unknown>;
+  revision: Input<unknown>;
+  /** Its `returned`. */
+  isReturned?: Input<boolean | undefined>;
+  /** Its `id`, since a replacement counts its revisions anew. */
+  deploymentId?: Input<string>;
   host?: Input<Inputs<HostSpec> | undefined>;
 }
 
@@ -49,11 +56,20 @@ function spelt(revision: unknown): string {
     .join(" ");
 }
 
-function shellOn(host: HostSpec | undefined): string {
-  const shell = `${host?.sudo ? "sudo -nH " : ""}sh -s`;
-  if (host?.ssh === undefined) return shell;
+function shellOn(given: unknown): string {
+  const host = checkedHost(given);
+  const shell = `${host.sudo ? "sudo -nH " : ""}sh -s`;
+  if (host.ssh === undefined) return shell;
   const port = host.port === undefined ? [] : ["-p", String(host.port)];
-  return ["ssh", ...[...sshOptionsOf(host), ...port, "--", host.ssh, shell].map(quote)].join(" ");
+  const words = [...sshOptionsOf(host, String), ...port, "--", host.ssh, shell];
+  return ["ssh", ...words.map((word) => quote(word).replace(/^'~\//, '"$HOME"\'/'))].join(" ");
+}
+
+function assertValid(command: Detailed, property: string): void {
+  assertKeys(property, command, ["command", "name", "on", "host", "connection", "env"]);
+  if (command.command === undefined) throw new RunError(`${property}.command: is missing. Give a shell line.`);
+  if (![undefined, "deployer", "host"].includes(command.on))
+    throw new RunError(`${property}.on: is neither "deployer" nor "host". Give one, as plain text.`);
 }
 
 /** It goes on standard input, which keeps its secrets out of the process list, and needs no `AcceptEnv` in sshd. */
@@ -70,29 +86,34 @@ export class AfterFinish extends ComponentResource {
     const { local, remote } = peer("@pulumi/command", "afterFinish");
     super("berth:index:AfterFinish", name, {}, options);
     const revision = output(args.revision as Input<number | undefined>).apply(spelt);
+    const due = all([revision, output(args.isReturned)]).apply(([spelling, isReturned]) =>
+      isReturned ? "" : spelling,
+    );
     let before: Resource | undefined;
     for (const [index, given] of [args.commands].flat().entries()) {
       const command = isDetailed(given) ? given : { command: given };
-      if (command.command === undefined) {
-        throw new RunError(`afterFinish[${index}].command: is missing. Give a shell line.`);
-      }
+      assertValid(command, `afterFinish[${index}]`);
+      const stdin = scriptOf(command, due);
+      const logging = isSecret(stdin).then((isHidden) => (isHidden ? "none" : "stdoutAndStderr"));
       // A changed command is an update, which waits for the next revision. Only a new one replaces, and so runs, it.
       const shared = {
-        stdin: scriptOf(command, revision),
+        stdin,
+        logging,
         update: NOTHING,
-        triggers: [revision],
+        triggers: [revision, output(args.deploymentId ?? "")],
         addPreviousOutputInEnv: false,
       };
-      const own = { parent: this, dependsOn: before };
+      const own = { parent: this, dependsOn: before, protect: false, additionalSecretOutputs: ["stdout", "stderr"] };
+      const childName = `${name}-${command.name ?? index}`;
       const host = command.host ?? (command.on === "host" ? args.host : undefined);
       before = command.connection
         ? new remote.Command(
-            `${name}-${index}`,
+            childName,
             { ...shared, create: "sh -s", connection: command.connection as types.input.remote.ConnectionArgs },
             own,
           )
         : new local.Command(
-            `${name}-${index}`,
+            childName,
             { ...shared, create: output(host as Input<HostSpec | undefined>).apply(shellOn), dir: fromProgram(".") },
             own,
           );

@@ -9,6 +9,7 @@ import {
 import type { z } from "zod";
 import type { passwordSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
+import { assertKeys } from "./arguments";
 import { peer } from "./peer";
 
 type Settings = Exclude<z.input<typeof passwordSchema>, string>;
@@ -21,7 +22,9 @@ export interface PasswordsArgs {
 
 function settingsOf(generate: readonly Password[]): Exclude<Password, string>[] {
   const all = [generate].flat().map((password) => (typeof password === "string" ? { name: password } : password));
-  for (const [index, { name }] of all.entries()) {
+  for (const [index, password] of all.entries()) {
+    assertKeys(`generate[${index}]`, password, ["name", "length", "special", "rotation"]);
+    const { name } = password;
     if (typeof name !== "string" || !/^[A-Za-z_]\w*$/.test(name)) {
       throw new RunError(
         `generate[${index}]: is not a variable name. Give one of letters, digits and _, as plain text.`,

@@ -16,8 +16,9 @@ import type { HostSpec } from "../../provider/host/schema";
 import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
 
+import { assertKeys, checkedHost } from "./arguments";
 import { peer } from "./peer";
-import { sshOptionsOf } from "./ssh";
+import { fromProgram, sshOptionsOf } from "./ssh";
 
 export type SharedNetworkArgs = Inputs<z.input<typeof sharedNetworkSchema>>;
 export type SharedVolumeArgs = Inputs<Omit<z.input<typeof sharedVolumeSchema>, "removeDataOnDestroy">> & {
@@ -54,16 +55,28 @@ abstract class Shared extends ComponentResource {
     make: (common: Common, options: CustomResourceOptions) => Output<string>,
   ) {
     const { Provider } = peer("@pulumi/docker", type);
+    assertKeys(name, args, [
+      "host",
+      "name",
+      "driver",
+      "driverOptions",
+      "labels",
+      ...(type === "SharedVolume" ? ["removeDataOnDestroy"] : ["internal", "subnet"]),
+    ]);
     super(`berth:index:${type}`, name, {}, options);
-    const host = args.host && (output(args.host) as Output<HostSpec>);
-    const settings = host && { host: host.apply(urlOf) as Output<string>, sshOpts: host.apply(sshOptionsOf) };
-    const provider = settings && new Provider(name, settings, { parent: this });
+    const host = args.host && output(args.host).apply(checkedHost);
+    const settings = host && {
+      host: host.apply(urlOf) as Output<string>,
+      sshOpts: host.apply((known) => sshOptionsOf(known, fromProgram)),
+    };
+    const provider = settings && new Provider(name, settings, { parent: this, replaceOnChanges: ["host"] });
     const labels = output(args.labels).apply((all) =>
       Object.entries(all ?? {}).map(([label, value]) => ({ label, value: String(value) })),
     );
     const common = { name: args.name ?? `${getProject()}-${getStack()}-${name}`.replace(/[^\w.-]+/g, "-"), labels };
-    // Two cannot have one name.
-    this.name = make(common, { parent: this, provider, deleteBeforeReplace: true });
+    // Two cannot have one name, and a derived one must survive an alias.
+    const ignoreChanges = args.name === undefined ? ["name"] : [];
+    this.name = make(common, { parent: this, provider, deleteBeforeReplace: true, ignoreChanges });
     this.external = { name: this.name, external: true };
     this.registerOutputs({ name: this.name, external: this.external });
   }
@@ -91,10 +104,13 @@ export class SharedVolume extends Shared {
   constructor(name: string, args: SharedVolumeArgs = {}, options?: ComponentResourceOptions) {
     super("SharedVolume", name, args, options, (common, own) => {
       const settings = { ...common, driver: args.driver, driverOpts: args.driverOptions };
-      const retainOnDelete = !args.removeDataOnDestroy;
+      const retainOnDelete = args.removeDataOnDestroy !== true;
+      // Docker cannot change these, and a replacement would cost the data.
+      const ignoreChanges = [...(own.ignoreChanges ?? []), "driver", "driverOpts", "labels"];
       return new (peer("@pulumi/docker", "SharedVolume").Volume)(name, settings, {
         ...own,
         retainOnDelete,
+        ignoreChanges,
       }).name;
     });
   }

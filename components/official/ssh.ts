@@ -10,13 +10,12 @@ export function fromProgram(path: string): string {
   return isAbsolute(path) ? path : relative(process.cwd(), join(projectDirectory() ?? process.cwd(), path)) || ".";
 }
 
-export function sshOptionsOf({ identityFile, sshConfig }: HostSpec): string[] {
+/** `place` says where a file of the project is, from where `ssh` runs. */
+export function sshOptionsOf({ identityFile, sshConfig }: HostSpec, place: (path: string) => string): string[] {
   return [
     ...["-o", "BatchMode=yes"],
     // ssh replaces the ~ of a key itself.
-    ...(identityFile === undefined
-      ? []
-      : ["-i", identityFile.startsWith("~/") ? identityFile : fromProgram(identityFile)]),
-    ...(sshConfig === undefined ? [] : ["-F", fromProgram(sshConfig)]),
+    ...(identityFile === undefined ? [] : ["-i", identityFile.startsWith("~/") ? identityFile : place(identityFile)]),
+    ...(sshConfig === undefined ? [] : ["-F", place(sshConfig)]),
   ];
 }

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { getProject, getStack, RunError, runtime, secret, type Output } from "@pulumi/pulumi";
 import { deepMap } from "../plain";
-import { projectDirectory } from "../project";
+import { isConfigSecret, projectDirectory } from "../project";
 import { decode, parse } from "./parse";
 import { keyAtStart, replaceReferences } from "./references";
 
@@ -23,9 +23,6 @@ function read(file: string, shown: string): Map<string, string> | undefined {
     throw new RunError(`${shown}: ${(error as Error).message}`);
   }
 }
-
-/** The SDK has this function, and leaves it out of its types. */
-const { isConfigSecret } = runtime as unknown as { isConfigSecret: (key: string) => boolean };
 
 /** Settings from layers of .properties files, with Pulumi's config over them all. */
 export class Properties {

@@ -24,6 +24,7 @@ export const afterFinishCommand = z.union([
   nonEmptyText,
   strictObject({
     command: nonEmptyText.describe("A line for `sh`."),
+    name: nonEmptyText.optional().describe("Tells it from the others. Default: its place in the list."),
     on: z
       .enum(["deployer", "host"])
       .optional()
@@ -39,7 +40,11 @@ export const afterFinishCommand = z.union([
 
 export const afterFinishSchema = strictObject({
   commands: z.array(afterFinishCommand).describe("They run in order, with `BERTH_REVISION` set."),
-  revision: z.unknown().optional().describe("A deployment's `finishedRevision`, or a Release's `finishedRevisions`."),
+  revision: z
+    .union([z.int(), z.record(z.string(), z.int())])
+    .describe("A deployment's `finishedRevision`, or a Release's `finishedRevisions`. Nothing runs while it is empty."),
+  isReturned: z.boolean().optional().describe("Its `returned`."),
+  deploymentId: z.string().optional().describe("Its `id`, since a replacement counts its revisions anew."),
   host: hostSchema.optional().describe('The machine for commands with `on: "host"`.'),
 });
 

@@ -41,7 +41,9 @@ const phase = z.enum(["finished", "held", "rolled-back", "interrupted"]).describ
 const finishedRevision = count
   .optional()
   .describe("Changes when a release finishes a new revision, and never by a hold or a rollback.");
+const returned = z.boolean().optional().describe("True after `berth rollback`, until the next release.");
 const hosted = {
+  returned,
   endpoints: endpoints.describe("Each published port."),
   phase,
   revision: count.describe("Counts the revisions that were finished or held."),
@@ -134,6 +136,7 @@ export const RESOURCES: Record<string, Entry> = {
     outputs: {
       endpoints: z.record(text, endpoints).describe("The published ports of each member on a host."),
       phase,
+      returned,
       finishedRevisions: z.record(text, count).optional().describe("Each member's `finishedRevision`."),
     },
   },

@@ -21,6 +21,7 @@ export async function observe(site: Site, step: Step, known?: readonly Container
     phase: phaseOf(record),
     revision: current?.number ?? 0,
     finishedRevision: lastFinished(record),
+    returned: record.finished?.returned && true,
     model: current?.model,
     previous: record.held && record.finished?.model,
     drift: { ...driftOf(current, containers, record), ...boot },

@@ -81,6 +81,7 @@ export async function observe(site: Site, step: Step): Promise<Observation<Model
     phase: phaseOf(record),
     revision: current?.number ?? 0,
     finishedRevision: lastFinished(record),
+    returned: record.finished?.returned && true,
     model: current?.model,
     previous: record.held && record.finished?.model,
     drift: plan && problems.length > 0 ? { [plan.name]: problems.join(", ") } : {},

@@ -6,6 +6,8 @@ export interface Observation<Model> {
   /** 0 while no revision has been finished or held. */
   readonly revision: number;
   readonly finishedRevision?: number;
+  /** What is finished is an earlier revision that `berth rollback` brought back. */
+  readonly returned?: boolean;
   readonly model?: Model;
   /** What the rollback of a held upgrade returns to. */
   readonly previous?: Model;

@@ -25,7 +25,10 @@ export interface Inputs extends Properties, ReleaseSettings {
 export interface State
   extends
     Inputs,
-    Pick<Observation<Properties>, "revision" | "finishedRevision" | "previous" | "endpoints" | "awaitsRestart"> {
+    Pick<
+      Observation<Properties>,
+      "revision" | "finishedRevision" | "returned" | "previous" | "endpoints" | "awaitsRestart"
+    > {
   format: number;
   phase: Phase;
   drift?: Record<string, string>;
@@ -55,7 +58,7 @@ function settingsOf(properties: Inputs): Properties {
 }
 
 export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation: Observation<Model>): State {
-  const { model, phase, drift, revision, finishedRevision, previous, endpoints, awaitsRestart } = observation;
+  const { model, phase, drift, revision, finishedRevision, returned, previous, endpoints, awaitsRestart } = observation;
   const isRolledBack = phase === "finished" && inputs.finish === "rollback" && !same(model, modelOf(shape, inputs));
   return {
     ...settingsOf(inputs),
@@ -63,6 +66,7 @@ export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation:
     ...shape.outputsOf(model ?? modelOf(shape, inputs), inputs.directory),
     revision,
     finishedRevision,
+    returned,
     previous,
     endpoints,
     awaitsRestart,

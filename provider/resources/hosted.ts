@@ -136,7 +136,7 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
         ...predicted,
         ...UNKNOWN_OUTPUTS,
         ...(isQuiet && { endpoints: state?.endpoints ?? [] }),
-        ...(finishesNothing && { finishedRevision: state?.finishedRevision }),
+        ...(finishesNothing && { finishedRevision: state?.finishedRevision, returned: state?.returned }),
       };
     },
 

@@ -78,7 +78,13 @@ export const release: Resource = {
     });
     const isRetiring = (part: Part): boolean => state.members[part.name] !== part.stored;
     const awaitsFinish = state.phase === "held" && found.flat().some(([part]) => isRetiring(part));
-    return stateOf(state, found.flat(), awaitsFinish ? "held" : "finished", isRetiring);
+    const hasReturned = found
+      .flat()
+      .some(([{ kind, state: before }, entry]) => entry[kind]?.returned && entry[kind].revision !== before?.revision);
+    return {
+      ...stateOf(state, found.flat(), awaitsFinish ? "held" : "finished", isRetiring),
+      returned: hasReturned || state.returned,
+    };
   },
 
   async remove({ id, inputs, state }, operation) {

@@ -78,7 +78,9 @@ async function enlist(
     const result = await site.stateOf(inputs, isRollback || role.isLeaving ? site.book.memory.managed : specs, step);
     const phase = isRollback && !same(result[listKey], specs) ? "rolled-back" : result.phase;
     const isNew =
-      state?.finishedRevision === undefined || state.phase === "held" || !same(state[listKey], result[listKey]);
+      state?.finishedRevision === undefined ||
+      Object.values(state.open ?? {}).some(({ phase: was }) => was !== "rolling-back") ||
+      !same(state[listKey], result[listKey]);
     const hasFinished = isNew && phase === "finished" && !isRollback && !role.isLeaving;
     return {
       ...result,

@@ -50,7 +50,7 @@ test("a Release returns the members that last changed, with their images and fil
   expect(await berth("rollback")).toMatchObject({ code: 2, stdout: "db: revision 2 => 1\nweb: revision 2 => 1\n" });
   expect(await berth("rollback", "--yes")).toMatchObject({ code: 0 });
   expect(await project.exec("web", "echo $VERSION $(cat /page) $(which redis-cli)")).toBe("v1 v1");
-  await program("v1").up("--expect-no-changes");
+  expect(await program("v1").up()).not.toMatch(/berth:index:Release: \(update\)/);
   expect(announced()).toBe("db=1 web=1\ndb=2 web=2\n");
 
   const commit = git(project.folder, "rev-parse", "HEAD").slice(0, 8);

@@ -96,7 +96,7 @@ test("the example joins two stacks by a network, a volume, a pinned image and a 
     environment: { REDISCLI_AUTH: password },
   });
   expect(made["Command store-1"]).toMatchObject({
-    triggers: ["3"],
+    triggers: ["3", "store"],
     create: "ssh '-o' 'BatchMode=yes' '--' 'deploy@web1' 'sh -s'",
   });
 });
@@ -136,7 +136,8 @@ test("a Release gives its passwords to the members that have an env, and command
   expect(made["Release all"].members.db.container.env).toEqual({ A: "1", PW: "made-all-Release-PW" });
   expect(made["Command all-0"]).toMatchObject({
     $type: "command:remote:Command",
-    triggers: ["db=1 web=2"],
+    triggers: ["db=1 web=2", "all"],
+    logging: "none",
     $secret: ["stdin"],
     stdin: expect.stringMatching(/^export 'TOKEN=it'\\''s'/),
   });
@@ -167,6 +168,11 @@ test.each([
     () => new berth.Release("c", { members: {}, afterFinish: [{ command: "a", on: "host" }] }),
     "afterFinish[0].host: is missing",
   ],
+  [
+    () => new berth.ComposeStack("d", { afterFinish: [{ command: "a", on: "remote" }] }),
+    "afterFinish[0].on: is neither",
+  ],
+  [() => new berth.SharedVolume("e", { hots: {} }), "hots is not a known property"],
 ])("mistake %# is refused by name", async (program, message) => {
   await expect(registered(program)).rejects.toThrow(message);
 });
