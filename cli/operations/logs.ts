@@ -1,4 +1,5 @@
 import { finished } from "node:stream/promises";
+import { messageOf } from "../../provider/common/errors";
 import { all } from "../../provider/common/parallel";
 import { FOREVER, runStep } from "../../provider/common/step";
 import { suggestAmong } from "../../provider/common/suggest";
@@ -34,6 +35,7 @@ export const logsCommand: Command = {
           throw new Error(`--service: nothing there runs ${unknown}. ${suggestAmong(unknown, [...new Set(known)])}`);
         }
       }
+      let hasFailed = false;
       await all(pieces, async ({ piece: { type, resource, operation }, label }) => {
         if (!type.logs) return terminal.info(`${label}: its logs are on its server.`);
         const { signal } = operation.run;
@@ -45,9 +47,12 @@ export const logsCommand: Command = {
         await runStep({ report: terminal, signal }, FOREVER, async (step) =>
           type.logs?.(resource, { ...request, output }, operation, step),
         ).catch((error: unknown) => {
-          if (!signal.aborted) throw error;
+          // Said at once, as the others may be followed for long.
+          if (!signal.aborted) terminal.error(`${label}: ${messageOf(error)}`);
+          hasFailed ||= !signal.aborted;
         });
         await finished(output.end());
       });
+      return Number(hasFailed);
     }),
 };

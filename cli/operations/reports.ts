@@ -96,10 +96,12 @@ export const historyCommand: Command = {
         const record = "error" in report ? undefined : report.record;
         if (!record) return [];
         const { history = [], held, finished, earlier = [] } = record;
-        const unlisted =
-          finished && !history.some(({ number, outcome }) => number === finished.number && outcome === "finished");
+        // An adopted revision has no event, nor has one that is older than the history.
+        const unlisted = [...earlier.toReversed(), ...(finished ? [finished] : [])].filter(
+          (kept) => !history.some(({ number, outcome }) => number === kept.number && outcome === "finished"),
+        );
         const events = [
-          ...(unlisted ? [{ ...finished, outcome: "finished" }] : []),
+          ...unlisted.map((kept) => ({ ...kept, outcome: "finished" })),
           ...history,
           ...(held ? [{ ...held, outcome: "held" }] : []),
         ];

@@ -119,17 +119,27 @@ function readNotes(
       found.details.push(
         text.replace(/^ {2}(?=[-+] )/, "").replace(/^(?![-+] )/, member === "" ? "  " : `  ${member}: `),
       );
-    } else if (text.startsWith("is removed at the finish")) found.removes.push(member);
+    } else if (text.startsWith("is removed at the finish"))
+      found.removes.push(text.includes("is deleted") ? `${member}, with its data` : member);
     else {
       for (const clause of text.split("; ").filter((each) => each !== "restarts nothing")) {
         const [, verb, names = ""] =
-          /^(removes|recreates|restarts|upgrades) ([^\s,]+(?:, [^\s,]+)*)(?: at the finish)?$/.exec(clause) ?? [];
+          /^(removes|stops|recreates|restarts|upgrades) ([^\s,]+(?:, [^\s,]+)*)(?: at the finish)?$/.exec(clause) ?? [];
         if (verb === undefined) found.notes.push(member === "" ? clause : `${member}: ${clause}`);
-        else (verb === "removes" ? found.removes : found.restarts).push(...own(names));
+        else (["removes", "stops"].includes(verb) ? found.removes : found.restarts).push(...own(names));
       }
     }
   }
   return found;
+}
+
+function dataLostWith(inputs: Properties = {}): string[] {
+  const members = Object.entries(asProperties(inputs.members)).filter(([, member]) =>
+    Object.values(asProperties(member)).some((body) => asProperties(body).removeDataOnDestroy === true),
+  );
+  return inputs.removeDataOnDestroy === true
+    ? ["its data is deleted"]
+    : members.map(([name]) => `the data of ${name} is deleted`);
 }
 
 export function planOf(stack: string, { steps = [], diagnostics = [] }: Preview, failure?: string): StackPlan {
@@ -156,9 +166,7 @@ export function planOf(stack: string, { steps = [], diagnostics = [] }: Preview,
     const kept =
       action === "remove" && step.oldState?.retainOnDelete ? ["stays where it is, as retainOnDelete is set"] : [];
     const erased =
-      action === "remove" && step.oldState?.inputs?.removeDataOnDestroy === true && kept.length === 0
-        ? ["with its data"]
-        : [];
+      ["remove", "replace"].includes(action) && kept.length === 0 ? dataLostWith(step.oldState?.inputs) : [];
     return [
       {
         urn,

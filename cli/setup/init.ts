@@ -1,5 +1,5 @@
 // From a Compose project to a Pulumi project. It overwrites nothing.
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { stringify } from "yaml";
 import { messageOf } from "../../provider/common/errors";
@@ -62,12 +62,43 @@ function createProject(directory: string, call: Call): void {
     };
     create(join(directory, `Pulumi.${stack}.yaml`), stringify({ config }));
   }
+  ignoreModules(directory);
   const override = readdirSync(directory).find(
     (file) => /compose\.override\.ya?ml$/.test(file) && !files.includes(file),
   );
   if (override) {
     console.log(`${override} is taken to be for development. To deploy it too, add it to files in a stack's config.`);
   }
+}
+
+/** As after a failed `pulumi login`: the stacks' files say what the options do. */
+function isFirstRunAgain(directory: string, call: Call): boolean {
+  const file = join(directory, "Pulumi.test.yaml");
+  const given = ["host", "ssh-config", "file"].flatMap((option) => call.all(option) ?? []);
+  return existsSync(file) && given.every((value) => readFileSync(file, "utf8").includes(value));
+}
+
+/** Untracked, they would make the checkout dirty, which two of the stacks refuse. */
+function ignoreModules(directory: string): void {
+  const file = join(directory, ".gitignore");
+  const text = existsSync(file) ? readFileSync(file, "utf8") : "";
+  if (text.includes("node_modules")) return;
+  appendFileSync(file, `${/[^\n]$/.test(text) ? "\n" : ""}node_modules/\n`);
+  console.log("Added node_modules/ to .gitignore.");
+}
+
+function addWorkflows(directory: string, forge: string): void {
+  const placeOf = (name: string): string =>
+    join(directory, forge === "github" ? `.github/workflows/${name}` : `.${name}`);
+  for (const name of readdirSync(join(TEMPLATES, forge))) {
+    if (existsSync(placeOf(name)))
+      console.log(`For Berth's jobs, see ${relative(process.cwd(), join(TEMPLATES, forge, name))}.`);
+    create(placeOf(name), readFileSync(join(TEMPLATES, forge, name), "utf8"));
+  }
+  if (existsSync(join(directory, ".git"))) return;
+  console.log(
+    "Workflows run only from the top of a repository. If this is not it, move them there, and have them work in this folder.",
+  );
 }
 
 function addPluginEntry({ path, document }: NonNullable<ReturnType<typeof readProjectFile>>): void {
@@ -122,18 +153,21 @@ exists, it adds the plugin's entry. It overwrites nothing.`,
     call.assertNoArguments();
     const directory = directoryOf(call);
     const project = readProjectFile(directory);
+    const unused = ["host", "ssh-config", "file"].find(
+      (option) => project && call.text(option) !== undefined && !isFirstRunAgain(directory, call),
+    );
+    if (unused !== undefined)
+      throw new UsageError(`--${unused} is for a new project, and this one exists. Use \`pulumi config set\`.`);
+    if (!project && call.text("ci") !== undefined && call.text("host") === undefined) {
+      throw new UsageError("--ci needs --host, or a job would deploy to its own runner. Name the machine.");
+    }
     if (project) addPluginEntry(project);
     else createProject(directory, call);
     const forge = call.text("ci");
-    for (const name of forge === undefined ? [] : readdirSync(join(TEMPLATES, forge))) {
-      create(
-        join(directory, forge === "github" ? `.github/workflows/${name}` : `.${name}`),
-        readFileSync(join(TEMPLATES, forge ?? "", name), "utf8"),
-      );
-    }
+    if (forge !== undefined) addWorkflows(directory, forge);
     if (!project || project.document.get("main") === PROGRAM) createStacks(directory, call);
     if (!existsSync(join(directory, PLUGIN.path))) {
-      console.log("Berth is not installed in this folder. Run `npm install pulumi-berth @pulumi/pulumi`.");
+      console.log("Berth is not installed in this folder. Install its tarball or git URL here, with @pulumi/pulumi.");
     }
     console.log(`\nNext: pulumi preview${project ? "" : " --stack test"}`);
   },

@@ -68,8 +68,9 @@ function shellOn(given: unknown): string {
 function assertValid(command: Detailed, property: string): void {
   assertKeys(property, command, ["command", "name", "on", "host", "connection", "env"]);
   if (command.command === undefined) throw new RunError(`${property}.command: is missing. Give a shell line.`);
-  if (![undefined, "deployer", "host"].includes(command.on))
+  if (![undefined, "deployer", "host"].includes(command.on)) {
     throw new RunError(`${property}.on: is neither "deployer" nor "host". Give one, as plain text.`);
+  }
 }
 
 /** It goes on standard input, which keeps its secrets out of the process list, and needs no `AcceptEnv` in sshd. */

@@ -23,8 +23,9 @@ async function listOf(key: string, value: unknown): Promise<unknown> {
     isSecret: Promise<boolean>;
     promise(): Promise<unknown[]>;
   };
-  if (!(await inner.isKnown))
+  if (!(await inner.isKnown)) {
     throw new RunError(`${key}: must be known in a preview. Pass what is not as a variable of the deployment.`);
+  }
   const list = await inner.promise();
   const hide = (item: unknown): unknown =>
     typeof item === "string"

@@ -152,7 +152,9 @@ export class ComposeTarget implements Target {
     );
     if (changed.length > 0) {
       throw new Error(
-        `${changed.join(", ")} is mounted from this checkout, which Berth does not rewrite. Undo your change there.`,
+        wanted.returnsTo === undefined
+          ? `${changed.join(", ")} is mounted from this checkout, which Berth does not rewrite. Undo your change there.`
+          : `${changed.join(", ")} is mounted from a folder that may be your checkout. Revert the change, and run \`pulumi up\`.`,
       );
     }
   }

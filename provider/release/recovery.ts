@@ -5,7 +5,7 @@ import type { Standing } from "../common/target";
 export type Remedy = "rollBack" | "hold" | "finish" | "cleanUp";
 
 /** A release's id is `<series>.<attempt>`. Releases that are held on top of each other are one series. */
-function seriesOf(release: string): string {
+export function seriesOf(release: string): string {
   return release.replace(/\..*/, "");
 }
 

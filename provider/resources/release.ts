@@ -27,7 +27,7 @@ function previewPart(part: Part, { finish }: Inputs): Entry | undefined {
   }
   if (!wanted && finish !== "rollback") {
     operation.report.info(
-      "is removed at the finish, and its data is not moved. To leave it, or to hand it to another resource, name it in forget.",
+      `is removed at the finish, and its data is ${part.inputs.removeDataOnDestroy ? "deleted" : "not moved"}. To leave it, or to hand it to another resource, name it in forget.`,
     );
   }
   return undefined;

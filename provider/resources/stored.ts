@@ -1,10 +1,12 @@
 // The deployments in a Pulumi state, for commands that act on them with no program.
-import type { Properties } from "../common/json";
+import { compareText, type Properties } from "../common/json";
 import { all } from "../common/parallel";
+import type { Numbered } from "../common/record";
 import { BOOKKEEPING, runStep } from "../common/step";
 import { Release } from "../release/machine";
 import type { Member } from "../release/member";
 import { ancestorsOf } from "../release/order";
+import { seriesOf } from "../release/recovery";
 import type { ReleaseSettings } from "../release/schema";
 import { deployableOf, KINDS_BY_TYPE, partsOf } from ".";
 import type { Deployable, Recollection } from "./deployable";
@@ -58,6 +60,24 @@ function labelOf({ name, operation }: Piece): string {
   return name || partsOf(operation.urn).name;
 }
 
+/** Upgrades that were held on top of each other are one release. A member that it added has nothing to return to, and stays. */
+export function changedByLastRelease<Known extends Pick<Recollection, "record">>(members: readonly Known[]): Known[] {
+  const revisionOf = ({ record }: Known): Numbered | undefined => record?.finished;
+  const firstSeriesOf = (member: Known): string => seriesOf(revisionOf(member)?.origin?.release ?? "");
+  const upgraded = members.filter(
+    (member) => revisionOf(member)?.origin && (revisionOf(member)?.returned?.to ?? revisionOf(member)?.number) !== 1,
+  );
+  const [newest] = upgraded.toSorted((a, b) =>
+    compareText(revisionOf(b)?.origin?.at ?? "", revisionOf(a)?.origin?.at ?? ""),
+  );
+  const series = newest && firstSeriesOf(newest);
+  const isLast = members
+    .map(revisionOf)
+    .some((revision) => revision?.returned ?? seriesOf(revision?.release ?? "") === series);
+  if (newest && isLast) return upgraded.filter((member) => firstSeriesOf(member) === series);
+  throw new Error("The last release upgraded no member. To return some all the same, name them as release/member.");
+}
+
 /** Decides what a rollback does: to the pieces that the last release changed, or to those that `members` names. */
 export async function planReturn(pieces: readonly Piece[], members?: readonly string[]): Promise<Return[]> {
   const known = await all(pieces, async (piece) => ({ piece, ...(await recall(piece)) }));
@@ -79,9 +99,7 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
       `${labelOf(onServer.piece)}: Berth keeps no finished revision of Rancher or Kubernetes services. Deploy the earlier version.${others}`,
     );
   }
-  const origins = chosen.flatMap(({ record }) => record?.finished?.origin ?? []);
-  const last = origins.toSorted((a, b) => Date.parse(a.at) - Date.parse(b.at)).at(-1)?.release;
-  const changed = members ? chosen : chosen.filter(({ record }) => record?.finished?.origin?.release === last);
+  const changed = members || pieces[0]?.name === "" ? chosen : changedByLastRelease(chosen);
   const returns = changed.flatMap(({ piece, record }): Return[] => {
     const [earlier, finished] = [record?.earlier?.[0], record?.finished];
     if (!earlier) return [];
@@ -101,10 +119,7 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
       },
     ];
   });
-  // A member that the last release added has nothing to return to, and stays. Any other would be left half-way.
-  const lacking = changed.filter(
-    ({ record }) => !record?.earlier?.length && (returns.length === 0 || record?.finished?.number !== 1),
-  );
+  const lacking = changed.filter(({ record }) => !record?.earlier?.length);
   if (lacking.length === 0 && returns.length > 0) return returns;
   const names = lacking.map(({ piece }) => labelOf(piece)).join(", ") || "It";
   throw new Error(

@@ -16,7 +16,7 @@ export interface Exposure {
   readonly securityOptions?: readonly string[];
 }
 
-const SOCKET = /(^|\/)(docker|containerd|podman)\.sock$|^(\/var)?\/run(\/docker)?$|^\/var$/;
+const SOCKET = /(^|\/)(docker|containerd|podman)\.sock$|^(\/var)?\/run(\/docker)?$|^\/(var)?$/;
 const SYSTEM_FOLDERS = [
   "/",
   "/boot",
@@ -33,7 +33,11 @@ const SYSTEM_FOLDERS = [
   "/var/lib/berth",
   "~",
 ];
-const CREDENTIALS = /^\/etc\/(g?shadow|sudoers|ssh)\b|\/\.(ssh|aws|kube|docker|gnupg)(\/|$)/;
+/** Secrets, and other containers' data: even to read them is too much. */
+const PRIVATE =
+  /^\/etc\/(g?shadow|sudoers|ssh)\b|\/\.(ssh|aws|kube|docker|gnupg)(\/|$)|^\/home\/[^/]+$|^\/var\/lib\/(docker\/volumes|berth\/[^/]+)$|^\/dev\/(mem|[shv]d|nvme|mapper)/;
+/** One file of the system is harmless to read, and gives the host to whoever writes it. */
+const PROGRAMS = /^\/(boot|lib(64)?|s?bin|proc|sys|usr(\/local)?\/(s?bin|lib)|etc\/(passwd|cron[\w.]*|systemd))(\/|$)/;
 
 function pathsOf({ mounts = [] }: Exposure, isRisky: (path: string, isReadOnly: boolean) => boolean): string[] {
   return mounts.flatMap(({ path, isReadOnly }) =>
@@ -42,12 +46,7 @@ function pathsOf({ mounts = [] }: Exposure, isRisky: (path: string, isReadOnly: 
 }
 
 function isSensitive(path: string, isReadOnly: boolean): boolean {
-  // One file of the system, such as /etc/localtime, is harmless to read.
-  return (
-    SYSTEM_FOLDERS.includes(path) ||
-    CREDENTIALS.test(path) ||
-    (!isReadOnly && /^\/(boot|lib|proc|sys|usr\/(s?bin|lib)|etc\/(passwd|cron|systemd))/.test(path))
-  );
+  return SYSTEM_FOLDERS.includes(path) || PRIVATE.test(path) || (!isReadOnly && PROGRAMS.test(path));
 }
 
 function sharing(...names: string[]): (exposure: Exposure) => string[] {

@@ -2,7 +2,7 @@
 name: Deploy
 on:
   push:
-    branches: [main]
+    branches: [main, master]
 permissions:
   contents: read
 # A release that is under way is never cancelled.

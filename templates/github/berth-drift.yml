@@ -28,7 +28,7 @@ jobs:
         env:
           SSH_KEY: ${{ secrets.SSH_KEY }}
           SSH_KNOWN_HOSTS: ${{ secrets.SSH_KNOWN_HOSTS }}
-      - run: npx berth plan --refresh --stack "$STACK"
+      - run: node_modules/.bin/berth plan --refresh --stack "$STACK"
         env:
           STACK: ${{ matrix.stack }}
           PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}

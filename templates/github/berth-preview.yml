@@ -22,7 +22,7 @@ jobs:
       - uses: pulumi/actions@v6
       - run: npm ci
       # 2 means that there are changes.
-      - run: npx berth plan --stack accept --stack production --comment || [ $? -eq 2 ]
+      - run: node_modules/.bin/berth plan --stack accept --stack production --comment || [ $? -eq 2 ]
         env:
           GITHUB_TOKEN: ${{ github.token }}
           PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}

@@ -18,7 +18,7 @@ preview:
     - if: $CI_PIPELINE_SOURCE == "merge_request_event"
   script:
     # 2 means that there are changes.
-    - npx berth plan --stack accept --stack production --comment || [ $? -eq 2 ]
+    - node_modules/.bin/berth plan --stack accept --stack production --comment || [ $? -eq 2 ]
 
 accept: &deploy
   stage: deploy
@@ -39,4 +39,4 @@ drift:
     - if: $CI_PIPELINE_SOURCE == "schedule"
   script:
     - *ssh
-    - npx berth plan --refresh --stack accept --stack production
+    - node_modules/.bin/berth plan --refresh --stack accept --stack production

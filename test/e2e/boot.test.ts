@@ -51,7 +51,9 @@ test("the unit follows the logs, stops and starts the stack, and reloads it in p
   expect(Object.keys(app.state.drift)).toEqual(["web", unit.name]);
   const again = await starts();
   await app.preview({ ...services("v2"), boot: { after: ["/mnt/my data"] } });
-  expect(app.output).toMatch(/^repairs web\nrepairs \w+.service\n.*:\n {2}\+ After=mnt-my\\x20data.mount\n$/);
+  expect(app.output).toMatch(
+    /^web runs .*unpinnedImage.*\nrepairs web\nrepairs \w+.service\n.*:\n {2}\+ After=mnt-my\\x20data.mount\n$/,
+  );
   await app.up(services("v2"));
   expect([await get(port, "/", HOST2), app.state.drift]).toEqual(["v2", undefined]);
 

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
 import { example } from "../support/examples";
 import { get, HOST3, hostSpec, on, start } from "../support/hosts";

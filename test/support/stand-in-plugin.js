@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // Plays the plugins of @pulumi/random and @pulumi/command, as far as their SDKs' docs say what those do.
-const { execFileSync } = require("node:child_process");
+const { spawnSync } = require("node:child_process");
 const { randomBytes } = require("node:crypto");
 const pulumi = require("@pulumi/pulumi");
 
@@ -10,7 +10,10 @@ const differs = (a, b) => JSON.stringify(revealed(a)) !== JSON.stringify(reveale
 
 function run(line, inputs) {
   const { dir, stdin } = revealed(inputs);
-  return { ...inputs, stdout: execFileSync("sh", ["-c", line], { cwd: dir, input: stdin, encoding: "utf8" }) };
+  // Only the exit code counts: a command need not read its input.
+  const { status, stdout, stderr } = spawnSync("sh", ["-c", line], { cwd: dir, input: stdin, encoding: "utf8" });
+  if (status !== 0) throw new Error(`exit status ${status}: ${stderr}`);
+  return { ...inputs, stdout };
 }
 
 pulumi.provider.main(

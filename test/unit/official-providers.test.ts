@@ -138,7 +138,7 @@ test("a Release gives its passwords to the members that have an env, and command
     $type: "command:remote:Command",
     triggers: ["db=1 web=2", "all"],
     logging: "none",
-    $secret: ["stdin"],
+    $secret: ["connection", "stdin"],
     stdin: expect.stringMatching(/^export 'TOKEN=it'\\''s'/),
   });
 });

@@ -34,7 +34,7 @@ test("removals and warnings come first, and members' restarts and unit lines are
   ).toEqual([
     "### `accept`: 3 to remove, 1 to build, 1 to upgrade, 3 to restart",
     "**Removes**",
-    "- ComposeStack `blog`: `with its data`",
+    "- ComposeStack `blog`: `its data is deleted`",
     "- `web/d` in Release `all`",
     "- `old` in Release `all`",
     "**Warnings**",
