@@ -1,5 +1,6 @@
 // The `berth` command line.
 import { messageOf } from "../provider/common/errors";
+import { manifest } from "../provider/common/manifest";
 import { suggest } from "../provider/common/suggest";
 import { Call, UsageError, type Command, type Group } from "./command";
 import { complete, completionCommand } from "./completion";
@@ -56,6 +57,7 @@ async function dispatch(name: string, command: Command | Group, words: readonly 
 }
 
 async function main(words: readonly string[]): Promise<number | void> {
+  if (words[0] === "--version") return console.log(manifest().version);
   if (words[0] !== "__complete") return dispatch("berth", BERTH, words);
   for (const word of complete(BERTH, words.slice(1))) console.log(word);
 }

@@ -2,6 +2,8 @@
 import { isUtf8 } from "node:buffer";
 
 const ESCAPES: Record<string, string> = { t: "\t", n: "\n", r: "\r", f: "\f" };
+/** How other encodings look in ISO-8859-1: control codes, a whole word of accents, or a letter in UTF-8. */
+const NOT_LATIN_1 = /[\x80-\x9F]|[\xA1-\xFF]{4}|[\xC2\xC3][\xA0-\xBF]/;
 
 /** UTF-16 if the file looks so, UTF-8 if it is valid as that, and else ISO-8859-1. */
 export function decode(bytes: Buffer): string {
@@ -12,7 +14,11 @@ export function decode(bytes: Buffer): string {
   if ((first === 0xfe && second === 0xff) || (first === 0 && bytes.length > 1)) {
     return new TextDecoder("utf-16be").decode(bytes);
   }
-  return bytes.toString(isUtf8(bytes) ? "utf8" : "latin1").replace(/^(\uFEFF|\xEF\xBB\xBF)/, "");
+  if (isUtf8(bytes)) return bytes.toString("utf8").replace(/^\uFEFF/, "");
+  const text = bytes.toString("latin1").replace(/^\xEF\xBB\xBF/, "");
+  const foreign = text.split(/\r\n?|\n/).findIndex((line) => !/^[ \t\f]*[#!]/.test(line) && NOT_LATIN_1.test(line));
+  if (foreign >= 0) throw new Error(`line ${foreign + 1} is neither UTF-8 nor ISO-8859-1. Save the file as UTF-8.`);
+  return text;
 }
 
 function unescape(text: string, line: number): string {

@@ -1,7 +1,6 @@
 // The plugin process: serves gRPC until the engine is done, and never exits in the middle of an operation.
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { messageOf } from "../common/errors";
+import { manifest } from "../common/manifest";
 import { findProjectDirectory } from "../common/project";
 import { RunContext } from "../resources/run-context";
 import { ComponentHost } from "./component-host";
@@ -11,10 +10,6 @@ import { Empty, grpc, messages, PluginInfo, ResourceProviderService, type UnaryH
 import { toStatus } from "./wire-error";
 
 const LARGEST_MESSAGE_BYTES = 400 << 20;
-
-function manifest(): { version: string; description: string } {
-  return JSON.parse(readFileSync(join(__dirname, "../../../package.json"), "utf8")) as ReturnType<typeof manifest>;
-}
 
 async function getSchema(): Promise<messages.GetSchemaResponse> {
   const { pulumiSchema } = await import("../catalogue/pulumi-schema.js");

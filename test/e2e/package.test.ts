@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { copyFileSync } from "node:fs";
+import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../support/folder";
 import { freePort, get, hostSpec, on, required } from "../support/hosts";
@@ -56,6 +56,11 @@ test("a feature whose optional peer is not installed says what to install", () =
   expect(spawnSync("node", ["-e", script], { cwd: folder, encoding: "utf8" }).stderr).toContain(
     "generate needs @pulumi/random, which is not installed. Run `npm install @pulumi/random`.",
   );
+});
+
+test("its command tells the version", () => {
+  const said = execFileSync(join(folder, "node_modules/.bin/berth"), ["--version"], { encoding: "utf8" });
+  expect(said.trim()).toBe(JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version);
 });
 
 test("importing it loads none of the plugin", () => {

@@ -27,6 +27,15 @@ test.each([
   expect(decode(bytes)).toBe("a=ä");
 });
 
+test.each([
+  ["Windows-1251", "\xC2\xEE\xED\xEE"],
+  ["Shift JIS", "\x96\xDC"],
+  ["UTF-8 with a stray byte", "\xC3\xB6 \xEB"],
+])("a value in %s is refused, and a comment is not", (_, text) => {
+  expect(() => decode(Buffer.from(`a=1\nb=${text}`, "latin1"))).toThrow("line 2 is neither UTF-8 nor ISO-8859-1");
+  expect(parse(decode(Buffer.from(`# ${text}\na=Größe`, "latin1"))).get("a")).toBe("Größe");
+});
+
 test("later layers win, and the config over all", () => {
   const folder = tempFolder({
     "images.dist.properties": "a=dist\nb=dist\nc=dist\nd=dist\ne=dist\nf=dist",
