@@ -119,9 +119,9 @@ function readNotes(
       found.details.push(
         text.replace(/^ {2}(?=[-+] )/, "").replace(/^(?![-+] )/, member === "" ? "  " : `  ${member}: `),
       );
-    } else if (text.startsWith("is removed at the finish"))
+    } else if (text.startsWith("is removed at the finish")) {
       found.removes.push(text.includes("is deleted") ? `${member}, with its data` : member);
-    else {
+    } else {
       for (const clause of text.split("; ").filter((each) => each !== "restarts nothing")) {
         const [, verb, names = ""] =
           /^(removes|stops|recreates|restarts|upgrades) ([^\s,]+(?:, [^\s,]+)*)(?: at the finish)?$/.exec(clause) ?? [];

@@ -91,8 +91,9 @@ function addWorkflows(directory: string, forge: string): void {
   const placeOf = (name: string): string =>
     join(directory, forge === "github" ? `.github/workflows/${name}` : `.${name}`);
   for (const name of readdirSync(join(TEMPLATES, forge))) {
-    if (existsSync(placeOf(name)))
+    if (existsSync(placeOf(name))) {
       console.log(`For Berth's jobs, see ${relative(process.cwd(), join(TEMPLATES, forge, name))}.`);
+    }
     create(placeOf(name), readFileSync(join(TEMPLATES, forge, name), "utf8"));
   }
   if (existsSync(join(directory, ".git"))) return;
@@ -156,8 +157,9 @@ exists, it adds the plugin's entry. It overwrites nothing.`,
     const unused = ["host", "ssh-config", "file"].find(
       (option) => project && call.text(option) !== undefined && !isFirstRunAgain(directory, call),
     );
-    if (unused !== undefined)
+    if (unused !== undefined) {
       throw new UsageError(`--${unused} is for a new project, and this one exists. Use \`pulumi config set\`.`);
+    }
     if (!project && call.text("ci") !== undefined && call.text("host") === undefined) {
       throw new UsageError("--ci needs --host, or a job would deploy to its own runner. Name the machine.");
     }

@@ -1,6 +1,8 @@
-import { readFileSync } from "node:fs";
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { example } from "../support/examples";
+import { ROOT } from "../support/folder";
 import { get, HOST3, hostSpec, on, start } from "../support/hosts";
 import { idle, js, Project } from "../support/project";
 import { deployment, unitOn } from "../support/units";
