@@ -87,8 +87,9 @@ export class TestEnvironment {
   logs(service?: string, { replica, tail }: { replica?: number; tail?: number } = {}): Promise<string> {
     const { services } = this.parts;
     return this.step(BOOKKEEPING.seconds, async (step) => {
-      if (service === undefined)
-        {return labelledLogs(services.host, await services.containers(step), tail ?? "all", step);}
+      if (service === undefined) {
+        return labelledLogs(services.host, await services.containers(step), tail ?? "all", step);
+      }
       return (
         await logsOf(services.host, await services.containersOf(service, replica, step), tail ?? "all", step)
       ).join("");
