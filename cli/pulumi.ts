@@ -1,7 +1,18 @@
 // Runs the Pulumi CLI in a project.
 import { spawnSync } from "node:child_process";
 import { messageOf } from "../provider/common/errors";
+import type { Properties } from "../provider/common/json";
 import { section } from "../provider/common/text";
+
+interface Exported {
+  readonly urn: string;
+  readonly type: string;
+  readonly id?: string;
+  readonly provider?: string;
+  readonly delete?: boolean;
+  readonly inputs?: Properties;
+  readonly outputs?: Properties;
+}
 
 export interface Answer {
   readonly status: number | null;
@@ -40,6 +51,12 @@ export class Pulumi {
 
   json<Result>(words: readonly string[]): Result {
     return JSON.parse(this.run([...words, "--json"])) as Result;
+  }
+
+  /** What is in a stack's state. */
+  resources(stack: string | undefined, { showSecrets = false } = {}): Exported[] {
+    const exported = this.run(["stack", "export", ...(showSecrets ? ["--show-secrets"] : []), ...stackOption(stack)]);
+    return (JSON.parse(exported) as { deployment?: { resources?: Exported[] } }).deployment?.resources ?? [];
   }
 
   /** Their short names. */

@@ -91,10 +91,15 @@ export const historyCommand: Command = {
     withDeployments(call, async (deployed, terminal) => {
       const reports = await reportsOf(deployed);
       const found = reports.flatMap((report) => {
-        if ("error" in report) terminal.error(`${report.name}: ${report.error}`);
-        else if (!report.record) terminal.info(`${report.name}: its history is on its server.`);
-        const record = "error" in report ? undefined : report.record;
-        if (!record) return [];
+        if ("error" in report) {
+          terminal.error(`${report.name}: ${report.error}`);
+          return [];
+        }
+        const { record } = report;
+        if (!record) {
+          terminal.info(`${report.name}: its history is on its server.`);
+          return [];
+        }
         const { history = [], held, finished, earlier = [] } = record;
         // An adopted revision has no event, nor has one that is older than the history.
         const unlisted = [...earlier.toReversed(), ...(finished ? [finished] : [])].filter(

@@ -1,6 +1,6 @@
 // The deployments of a stack, from its state: these commands run no program.
 import { messageOf } from "../../provider/common/errors";
-import { asProperties, isProperties, leaves, mapValues, pick, type Properties } from "../../provider/common/json";
+import { asProperties, isProperties, leaves, mapValues, pick } from "../../provider/common/json";
 import { Secrets } from "../../provider/common/secrets";
 import { suggestAmong } from "../../provider/common/suggest";
 import { partsOf } from "../../provider/resources";
@@ -10,7 +10,7 @@ import { isDeploying, piecesOf, type Piece } from "../../provider/resources/stor
 import type { Call, Command } from "../command";
 import { interruption } from "../interruption";
 import { DIRECTORY_OPTION, projectOf } from "../project";
-import { Pulumi, stackOption } from "../pulumi";
+import { Pulumi } from "../pulumi";
 import { Terminal } from "../terminal";
 
 const SIGNATURE = "4dabf18193072939515e22adb298388d";
@@ -21,16 +21,6 @@ export const STACK_OPTIONS: Command["options"] = {
   stack: { value: "name", short: "s", description: "Default: the selected one" },
   ...DIRECTORY_OPTION,
 };
-
-interface Exported {
-  readonly urn: string;
-  readonly type: string;
-  readonly id?: string;
-  readonly provider?: string;
-  readonly delete?: boolean;
-  readonly inputs?: Properties;
-  readonly outputs?: Properties;
-}
 
 export interface Deployed {
   readonly name: string;
@@ -75,8 +65,7 @@ export async function withDeployments<T>(
   work: (deployed: Deployed[], terminal: Terminal, all: Deployed[]) => Promise<T>,
 ): Promise<T> {
   const directory = projectOf(call);
-  const exported = new Pulumi(directory).run(["stack", "export", "--show-secrets", ...stackOption(call.text("stack"))]);
-  const { resources = [] } = (JSON.parse(exported) as { deployment?: { resources?: Exported[] } }).deployment ?? {};
+  const resources = new Pulumi(directory).resources(call.text("stack"), { showSecrets: true });
   const terminal = new Terminal();
   const signal = interruption();
   const runs = new Map<string | undefined, RunContext>();

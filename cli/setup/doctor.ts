@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
-import { asProperties, digestOf, parseJson, pick, type Properties } from "../../provider/common/json";
+import { asProperties, digestOf, pick, type Properties } from "../../provider/common/json";
 import { decodeText } from "../../provider/common/text";
 import { strictObject, validate } from "../../provider/common/validate";
 import { HostPool } from "../../provider/host/pool";
@@ -32,8 +32,7 @@ function configuredHosts(directory: string, stack: string | undefined): Properti
 }
 
 function deployedHosts(directory: string, stack: string): unknown[] {
-  const { deployment } = asProperties(parseJson(new Pulumi(directory).run(["stack", "export", `--stack=${stack}`])));
-  const resources = (asProperties(deployment).resources ?? []) as { type: string; inputs?: Properties }[];
+  const resources = new Pulumi(directory).resources(stack);
   const own = resources.filter(({ type }) => type.startsWith("berth:")).map(({ inputs = {} }) => inputs);
   const members = own.flatMap((inputs) =>
     Object.values(asProperties(inputs.members)).flatMap((member) => Object.values(asProperties(member))),
