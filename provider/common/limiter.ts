@@ -2,7 +2,7 @@
 export class Limiter {
   private readonly waiting = new Set<() => void>();
 
-  constructor(private free: number) {}
+  constructor(public free: number) {}
 
   /** With `overflow`, gives up waiting after some time and runs that other task instead. */
   async run<T>(task: () => Promise<T>, overflow?: { afterMilliseconds: number; task: () => Promise<T> }): Promise<T> {

@@ -11,6 +11,8 @@ export interface RunOptions {
   readonly onStderr?: (text: string) => void;
   /** The script runs a user's command, whose exit code 255 is not SSH's. */
   readonly mayExit255?: boolean;
+  /** The script may leave processes behind, so no other may use its shell. */
+  readonly isUntidy?: boolean;
 }
 
 export interface Result {
@@ -22,33 +24,36 @@ export interface Result {
 }
 
 /** Ends whatever a login script prints. */
-const STARTED = "berth-shell-started\n";
-const KEPT_STDERR_BYTES = 1 << 20;
-const GRACE_MILLISECONDS = 5000;
+export const STARTED = "berth-shell-started\n";
+export const KEPT_STDERR_BYTES = 1 << 20;
+export const GRACE_MILLISECONDS = 5000;
 
 /** Scripts travel on standard input, as one escaped line, so that no secret is ever a process argument. */
 export const BOOTSTRAP = ["sh", "-c", `IFS= read -r s && echo ${STARTED.trim()} && eval "$(printf %b "$s")"`];
 
-/**
- * Kills the script's process group once its standard input closes: on abort, or when the deployer or its
- * connection dies. Under sudo the group's leader is the parent.
- */
-function withLifeline(source: string): string {
-  return `exec 9<&0 </dev/null
+/** Moves standard input to descriptor 9, and finds the process group. Under sudo its leader is the parent. */
+export const PRELUDE = `exec 9<&0 </dev/null
 group=$$; kill -s 0 -- "-$group" 2>/dev/null || [ -z "\${SUDO_USER-}" ] || group=$PPID
-(trap '' TERM; read -r _ <&9; kill -s TERM -- "-$group"; sleep 2; kill -s KILL -- "-$group") >/dev/null 2>&1 &
+halt_script() { trap '' TERM; kill -s TERM -- "-$group"; sleep 2; kill -s KILL -- "-$group"; }`;
+
+/**
+ * Runs `source`, and sets `$status`. Kills the process group if standard input closes meanwhile: on abort, or when the
+ * deployer or its connection dies.
+ */
+export function withLifeline(source: string): string {
+  return `(trap '' TERM; read -r _ <&9; halt_script) >/dev/null 2>&1 &
 lifeline=$!
 (set -e
 ${source}
 ) 9<&-
-status=$?; kill -s KILL "$lifeline"; exit "$status"`;
+status=$?; kill -s KILL "$lifeline"`;
 }
 
-function asOneLine(source: string): string {
+export function asOneLine(source: string): string {
   const escape = (character: string): string => `\\0${character.charCodeAt(0).toString(8).padStart(3, "0")}`;
-  return `${Buffer.from(source)
+  return Buffer.from(source)
     .toString("latin1")
-    .replace(/[^ -[\]-~]/g, escape)}\n`;
+    .replace(/[^ -[\]-~]/g, escape);
 }
 
 /** Calls `pass` with all that follows the start marker. */
@@ -123,7 +128,8 @@ export function runScript(
 
     // A script that fails early stops reading; its exit code tells why.
     child.stdin.on("error", () => undefined);
-    child.stdin.write(asOneLine(input ? `set -e\n${script.source}` : withLifeline(script.source)));
+    const source = input ? `set -e\n${script.source}` : `${PRELUDE}\n${withLifeline(script.source)}; exit "$status"`;
+    child.stdin.write(`${asOneLine(source)}\n`);
     input?.on("error", stop).pipe(child.stdin);
   });
 }

@@ -1,11 +1,14 @@
 import { spawn, type ChildProcess } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { lastLines } from "../common/text";
 
 const READY = "berth-connected";
 const CONNECT_SECONDS = 45;
+/** Removes the socket's folder when ssh ends, which this process cannot do once it has been killed. */
+const TIDY_SSH = 'trap : TERM; ssh "$@"; code=$?; rm -rf "$0"; exit $code';
+const NOT_FOUND = 127;
 
 function remedyFor(stderr: string): string {
   if (/host key verification failed/i.test(stderr)) return "Check the host's key, and add it to known_hosts.";
@@ -13,15 +16,17 @@ function remedyFor(stderr: string): string {
   return "Check host.ssh and host.port, and that the machine is up.";
 }
 
+/** A command that fails so may or may not have run. */
+export class Unreachable extends Error {}
+
 export function unreachable(destination: string, stderr: string): Error {
-  return new Error(
+  return new Unreachable(
     `Cannot reach ${destination} over SSH: ${lastLines(stderr, 5) || "the connection closed"}\n${remedyFor(stderr)}`,
   );
 }
 
 /** One OpenSSH master connection, which every command to the host shares. It reopens after a cut. */
 export class SshConnection {
-  private folder?: string;
   private master?: ChildProcess;
   private opening?: Promise<string>;
 
@@ -33,17 +38,17 @@ export class SshConnection {
   /** Gives the path of the control socket. */
   open(): Promise<string> {
     return (this.opening ??= new Promise((resolve, reject) => {
-      this.folder = mkdtempSync(join(tmpdir(), "berth-"));
-      const socket = join(this.folder, "ssh");
+      const folder = mkdtempSync(join(tmpdir(), "berth-"));
+      const socket = join(folder, "ssh");
       const asMaster = ["-S", socket, "-o", "ControlMaster=yes", "-o", "ControlPersist=no"];
       // `cat` ends with our pipe, so the connection cannot outlive this process.
       const args = [...asMaster, ...this.options, "--", this.destination, `echo ${READY}; exec cat`];
-      const master = (this.master = spawn("ssh", args, { detached: true }));
+      const master = (this.master = spawn("sh", ["-c", TIDY_SSH, folder, ...args], { detached: true }));
       let stdout = "";
       let stderr = "";
       const timer = setTimeout(() => {
         stderr += `\nno login within ${CONNECT_SECONDS} s`;
-        master.kill();
+        this.close();
       }, CONNECT_SECONDS * 1000);
       master.stderr.on("data", (chunk: Buffer) => (stderr += chunk.toString()));
       master.stdout.on("data", (chunk: Buffer) => {
@@ -51,18 +56,20 @@ export class SshConnection {
         clearTimeout(timer);
         resolve(socket);
       });
-      master.on("error", (error) => reject(new Error(`Cannot run ssh: ${error.message}. Install the OpenSSH client.`)));
-      master.on("close", () => {
+      master.on("error", reject).on("close", (code) => {
         clearTimeout(timer);
-        this.close();
+        if (this.master === master) this.master = this.opening = undefined;
+        if (code === NOT_FOUND && /ssh:.*not found/.test(stderr)) {
+          reject(new Error("Cannot run ssh. Install the OpenSSH client."));
+        }
         reject(unreachable(this.destination, stderr));
       });
     }));
   }
 
   close(): void {
-    this.master?.kill();
-    if (this.folder) rmSync(this.folder, { recursive: true, force: true });
-    this.folder = this.master = this.opening = undefined;
+    const { pid, exitCode, signalCode } = this.master ?? {};
+    this.master = this.opening = undefined;
+    if (pid !== undefined && (exitCode ?? signalCode) === null) process.kill(-pid);
   }
 }

@@ -12,6 +12,7 @@ import type { HostSpec } from "./schema";
 import { quote, type Script } from "./script";
 import { BOOTSTRAP, runScript, type Result, type RunOptions } from "./shell";
 import { SshConnection, unreachable } from "./ssh-connection";
+import { canShareShell, StandingShell } from "./standing-shell";
 
 /** sshd allows ten sessions on a connection by default, and the master takes one. */
 const SESSIONS = 8;
@@ -41,6 +42,7 @@ export class SshHost extends Host {
   private readonly options: string[];
   private readonly connection: SshConnection;
   private readonly sessions = new Limiter(SESSIONS);
+  private idleShells: StandingShell[] = [];
   private knownAddress?: Promise<string>;
 
   constructor(
@@ -63,20 +65,41 @@ export class SshHost extends Host {
   }
 
   attempt(script: Script, options: RunOptions): Promise<Result> {
-    return this.sessions.run(async () => this.attemptWith(await this.sharedOptions(), script, options), {
+    return this.sessions.run(() => this.attemptShared(script, options), {
       afterMilliseconds: SESSION_WAIT_MILLISECONDS,
-      task: () => this.attemptWith(["-S", "none", ...this.options], script, options),
+      task: () => this.attemptAlone(["-S", "none", ...this.options], script, options),
     });
   }
 
-  private async attemptWith(sshOptions: readonly string[], script: Script, options: RunOptions): Promise<Result> {
-    const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
-    const result = await runScript(["ssh", ...sshOptions, "--", this.name, remote], this.directory, script, options);
-    if (result.code !== SSH_FAILED && !result.started && this.spec.sudo) throw sudoRefused(this.name, result.stderr);
-    if ((result.code === SSH_FAILED && !options.mayExit255) || !result.started) {
-      throw unreachable(this.name, result.stderr);
+  private async attemptShared(script: Script, options: RunOptions): Promise<Result> {
+    const sshOptions = await this.sharedOptions();
+    this.idleShells = this.idleShells.filter(({ isOpen }) => isOpen);
+    if (!canShareShell(options)) {
+      if (this.idleShells.length > this.sessions.free) await this.idleShells.pop()?.close();
+      return this.attemptAlone(sshOptions, script, options);
     }
+    options.signal.throwIfAborted();
+    const shell = this.idleShells.pop() ?? new StandingShell(this.commandWith(sshOptions), this.directory);
+    const { isComplete, ...result } = await shell.run(script, options);
+    if (!isComplete) throw this.failureOf(result);
+    this.idleShells.push(shell);
     return result;
+  }
+
+  private async attemptAlone(sshOptions: readonly string[], script: Script, options: RunOptions): Promise<Result> {
+    const result = await runScript(this.commandWith(sshOptions), this.directory, script, options);
+    if ((result.code === SSH_FAILED && !options.mayExit255) || !result.started) throw this.failureOf(result);
+    return result;
+  }
+
+  private commandWith(sshOptions: readonly string[]): string[] {
+    const remote = `exec ${this.spec.sudo ? "sudo -nH " : ""}${BOOTSTRAP.map(quote).join(" ")}`;
+    return ["ssh", ...sshOptions, "--", this.name, remote];
+  }
+
+  private failureOf({ code, started, stderr }: Result): Error {
+    const isSudo = code !== SSH_FAILED && !started && this.spec.sudo;
+    return isSudo ? sudoRefused(this.name, stderr) : unreachable(this.name, stderr);
   }
 
   /** Tunnels through SSH, so that the host needs no curl or netcat. */
@@ -141,6 +164,7 @@ export class SshHost extends Host {
   }
 
   close(): void {
+    for (const shell of this.idleShells.splice(0)) void shell.close();
     this.connection.close();
   }
 }

@@ -82,8 +82,7 @@ export async function probeTcp(
 
 export async function probeCommand(command: string, from: Host, signal: AbortSignal): Promise<string | undefined> {
   // `eval` keeps the line, which may hold a secret, out of the process list.
-  const { code, stdout } = await from.attempt(sh`set +e; (eval ${command}) 2>&1 || exit "$(($? == 255 ? 1 : $?))"`, {
-    signal,
-  });
+  const script = sh`set +e; (eval ${command}) 2>&1 || exit "$(($? == 255 ? 1 : $?))"`;
+  const { code, stdout } = await from.attempt(script, { signal, isUntidy: true });
   return code === 0 ? undefined : `exit code ${code}${section("Its last output:", lastLines(stdout, 30))}`;
 }
