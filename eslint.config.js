@@ -5,7 +5,7 @@ const typescript = require("typescript-eslint");
 const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
 const layers = [
-  ...["plugin", "catalogue", "resources", "environment", "release", "risks", ...targets, "systemd", "docker"],
+  ...["plugin", "catalogue", "resources", "environment", "release", "risks", ...targets, "hosted", "systemd", "docker"],
   ...["build-step", "image", "download", "extraction", "cache", "host", "http", "common"],
 ];
 const layerRules = layers.map((layer, index) => ({

@@ -13,7 +13,8 @@ const project = (name) => ({
 });
 
 module.exports = {
-  projects: [project("unit"), project("simulated"), project("e2e")],
+  // The whole fault matrix needs the hosts to itself.
+  projects: (process.env.FAULT_MATRIX ? ["faults"] : ["unit", "simulated", "e2e"]).map(project),
   // End-to-end tests wait on Docker about as long as they compute.
   maxWorkers: 4,
   testSequencer: "<rootDir>/test/support/sequencer.js",

@@ -15,6 +15,8 @@ const RULES = [
   "preflightTimeoutSeconds",
   "risks",
   "keepRevisions",
+  "leaseSeconds",
+  "lockTimeoutSeconds",
 ];
 
 /** For a second Rancher server or cluster. It has the stack's rules, but for those that it is given. */

@@ -15,7 +15,7 @@ import { Terminal } from "../terminal";
 
 const SIGNATURE = "4dabf18193072939515e22adb298388d";
 /** The rules are about deploying from a checkout, which none of these commands does. */
-const CONFIG_KEYS = ["rancher", "kubernetes", "keepRevisions"];
+const CONFIG_KEYS = ["rancher", "kubernetes", "keepRevisions", "leaseSeconds", "lockTimeoutSeconds"];
 
 export const STACK_OPTIONS: Command["options"] = {
   stack: { value: "name", short: "s", description: "Default: the selected one" },

@@ -26,6 +26,10 @@ export interface HostRecord<Revision extends Numbered> {
   history?: Event[];
   /** Set before the first container is touched, and cleared after the last. */
   pending?: { readonly phase: "upgrading" | "rolling-back" | "finishing"; readonly revisions: Revision[] };
+  /** While it is set, the host runs the undo script of this id once no one has the lock. */
+  undo?: string;
+  /** The ids of the images that Berth pulled or built for it, by reference. No others are Berth's to prune. */
+  brought?: Record<string, string>;
 }
 
 /** The Pulumi resource that acts on a deployment. */
@@ -83,6 +87,7 @@ export const transitions = {
       [as]: revision,
       owner: by.urn,
       instance: by.id,
+      undo: undefined,
       pending: { phase: "finishing", revisions: [] },
     };
   },

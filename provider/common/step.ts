@@ -123,3 +123,13 @@ export async function poll(step: Step, attempt: () => Promise<string | undefined
     throw error;
   }
 }
+
+/** For work that `signal` cannot end at once, such as a connection that others wait for too. */
+export function orGiveUp<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(signal.reason as Error);
+    signal.addEventListener("abort", giveUp);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", giveUp));
+    if (signal.aborted) giveUp();
+  });
+}

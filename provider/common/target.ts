@@ -26,8 +26,8 @@ export interface Target {
   stage(step: Step): Promise<boolean>;
   /** Drops what `stage` left behind. */
   unstage(step: Step): Promise<void>;
-  /** Records the id, which all members of a release share, with the upgrade. */
-  upgrade(step: Step, release: string): Promise<void>;
+  /** Records the id, which all members of a release share, with the upgrade. Its verdict comes by `verdictBy`. */
+  upgrade(step: Step, release: string, verdictBy?: Date): Promise<void>;
   /** Takes up the pending or held upgrade of an earlier run, in place of `stage` and `upgrade`. */
   resume(step: Step): Promise<void>;
   /** Waits for what `upgrade` or `rollBack` started. */
@@ -36,6 +36,8 @@ export interface Target {
   assertHealthy(step: Step): Promise<void>;
   /** Logs and health output that explain a failure. */
   diagnose(step: Step): Promise<string>;
+  /** Throws if it could not be held or finished now. All members are asked before the first is. */
+  prepare(step: Step): Promise<void>;
   hold(step: Step): Promise<void>;
   /** The commit point: from here on, recovery goes forward. */
   finish(step: Step): Promise<void>;
@@ -60,6 +62,7 @@ export const NO_TARGET: Target = {
   resume: nothing,
   awaitHealth: nothing,
   assertHealthy: nothing,
+  prepare: nothing,
   hold: nothing,
   finish: nothing,
   cleanUp: nothing,

@@ -76,17 +76,21 @@ export class Converger {
     const { host, layout, record } = this.site;
     const images = await imageNames(host, this.revision, step);
     const { composeFile, secretVariables, secretFiles } = render(this.revision.model, images, layout, record.salt);
-    const contents = { ...secretFiles, "compose.yaml": composeFile, "secrets.sh": secretVariables };
-    const script = sh`
-      umask 077; cd ${layout.directory}; rm -rf incoming; mkdir incoming
+    const hasFiles = Object.keys(secretFiles).length > 0;
+    const storeSecrets = sh`
       ${unpackInto("incoming")}
-      mv -f incoming/compose.yaml incoming/secrets.sh .
       for name in $(ls incoming); do
-        mkdir -p secrets; chmod 644 "incoming/$name"
+        mkdir -p secrets; chmod 644 "incoming/$name"; sync "incoming/$name" 2>/dev/null || :
         [ -f "secrets/$name" ] || mv "incoming/$name" secrets/
-      done
-      rm -rf incoming`;
-    await host.run("write the project", script, { signal: step.deadline, input: archiveOf(contents) });
+      done`;
+    const script = sh`
+      umask 077; cd ${layout.directory}; rm -rf incoming; mkdir incoming; trap 'rm -rf incoming' EXIT
+      ${hasFiles ? storeSecrets : sh`:`}
+      printf %s ${composeFile} | cat >incoming/compose.yaml; printf %s ${secretVariables} | cat >incoming/secrets.sh
+      sync incoming/compose.yaml incoming/secrets.sh 2>/dev/null || :
+      mv -f incoming/compose.yaml incoming/secrets.sh .`;
+    const input = hasFiles ? archiveOf(secretFiles) : undefined;
+    await host.run("write the project", script, { signal: step.deadline, input });
   }
 
   /** Docker cannot alter a network, so one whose definition changed is taken down for Compose to make again. */

@@ -7,7 +7,7 @@ import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import type { Entry, Tree } from "../host/tree";
 import { relativePathsOf, type Model } from "./model";
-import { planPlacement, type Change, type Mounted } from "./placement";
+import { planPlacement, type Change, type Mounted, type Placement } from "./placement";
 import type { Site } from "./site";
 
 const MOST_NAMED = 5;
@@ -31,10 +31,10 @@ export async function storeTrees(site: Site, trees: readonly Tree[], step: Step)
     );
   }
   const script = sh`
-    cd ${store}; rm -rf incoming; mkdir incoming
+    cd ${store}; rm -rf incoming; mkdir incoming; trap 'rm -rf incoming' EXIT
     ${unpackInto("incoming")}
     sync -f incoming 2>/dev/null || :
-    mv incoming/* . && rmdir incoming`;
+    mv incoming/* .`;
   await during(step.report, "sending files", () =>
     site.host.run("store the files", script, { signal: step.signal, input: archiveOf(contents) }),
   );
@@ -87,16 +87,23 @@ export const FILE_FUNCTIONS = sh`
       above=\${above%/*}
     done
   }
-  copy() { mkdir -p "\${2%/*}"; rm -rf "$2.berth-new"; cp -RP "$1" "$2.berth-new"; mv -f "$2.berth-new" "$2"; }
+  copy() {
+    mkdir -p "\${2%/*}"; rm -rf "$2.berth-new"
+    cp -RP "$1" "$2.berth-new" || { rm -rf "$2.berth-new"; exit 1; }
+    mv -f "$2.berth-new" "$2"
+  }
   drop() {
     path=$2 root=$3 ours=$4
-    is_inside && is_there "$path" || return 0
+    is_inside || return 0
+    ! is_there "$path.berth-new" || rm -rf "$path.berth-new"
+    is_there "$path" || return 0
     if [ -d "$path" ] && [ ! -L "$path" ]; then [ "$path" = "$root" ] || rmdir "$path" 2>/dev/null || :
     elif is_ours; then rm -f "$path"; fi
   }
   put() {
     path=$2 root=$3 ours=$4 stored=$5 kind=$6 aside=$7
     is_inside || { echo "kept $1"; return; }
+    ! is_there "$path.berth-new" || rm -rf "$path.berth-new"
     if [ "$kind" = folder ] && [ -d "$path" ]; then return; fi
     if [ -d "$path" ] && [ ! -L "$path" ]; then rmdir "$path" 2>/dev/null || :; fi
     if ! is_there "$path"; then :
@@ -124,38 +131,52 @@ function listed(paths: readonly string[]): string {
   );
 }
 
-/** Brings the mounted folders to the model's content, and never overwrites or removes what a container wrote. */
-export async function placeFiles(site: Site, model: Model, isRollback: boolean, step: Step): Promise<void> {
-  const { layout, host } = site;
-  const mounted = await surveyMounts(site, model, step);
-  const rekeyed = (
-    files: Record<string, string[]>,
-    key: (from: string, path: string) => string,
-  ): Record<string, string[]> =>
-    Object.fromEntries(Object.entries(files).map(([path, versions]) => [key(layout.filesDirectory, path), versions]));
-  const record = async (files: Record<string, string[]>): Promise<void> => {
-    const relative = rekeyed(files, (from, path) => posix.relative(from, path));
-    if (!same(relative, site.ledger.files)) await site.saveLedger({ files: relative }, step);
-  };
-  const shipped = rekeyed(site.ledger.files, (from, path) => posix.resolve(from, path));
-  const plan = planPlacement({
-    mounted,
-    shipped,
-    isRollback,
-    dataPaths: model.dataPaths.map((path) => layout.hostPath(path)),
-  });
-  const folders = mounted.filter(({ exists, content }) => !exists && !content).map(({ path }) => path);
-  await record(plan.during);
-  if (plan.copies.length + plan.changes.length + folders.length === 0) return;
+function rekeyed(files: Record<string, string[]>, key: (path: string) => string): Record<string, string[]> {
+  return Object.fromEntries(Object.entries(files).map(([path, versions]) => [key(path), versions]));
+}
 
+/** `shipped` stands in for the ledger. */
+async function planFiles(
+  site: Site,
+  model: Model,
+  isRollback: boolean,
+  step: Step,
+  shipped = rekeyed(site.ledger.files, (path) => posix.resolve(site.layout.filesDirectory, path)),
+): Promise<{ plan: Placement; script?: Script; displaced: string }> {
+  const { layout } = site;
+  const mounted = await surveyMounts(site, model, step);
+  const dataPaths = model.dataPaths.map((path) => layout.hostPath(path));
+  const plan = planPlacement({ mounted, shipped, isRollback, dataPaths });
+  const folders = mounted.filter(({ exists, content }) => !exists && !content).map(({ path }) => path);
   const displaced = `${layout.path("displaced")}/${new Date().toISOString().replaceAll(":", "")}`;
+  if (plan.copies.length + plan.changes.length + folders.length === 0) return { plan, displaced };
   const script = sequence([
     FILE_FUNCTIONS,
-    ...plan.copies.map(({ stored, path }) => sh`copy ${stored} ${path}`),
+    ...plan.copies.map(({ stored, path }) => sh`is_there ${path} || copy ${stored} ${path}`),
     ...plan.changes.map((change, index) => commandFor(change, index, displaced)),
     ...folders.map((path) => sh`mkdir -p ${path}`),
     sh`sync -f ${layout.filesDirectory} 2>/dev/null || :`,
   ]);
+  return { plan, script, displaced };
+}
+
+/** A script that brings the files back to `to`, however far they have come on the way to `from`. */
+export async function undoFiles(site: Site, from: Model, to: Model, step: Step): Promise<Script | undefined> {
+  if (same(from.mounts, to.mounts)) return undefined;
+  const { plan } = await planFiles(site, from, false, step);
+  return (await planFiles(site, to, true, step, plan.during)).script;
+}
+
+/** Brings the mounted folders to the model's content, and never overwrites or removes what a container wrote. */
+export async function placeFiles(site: Site, model: Model, isRollback: boolean, step: Step): Promise<void> {
+  const { layout, host } = site;
+  const record = async (files: Record<string, string[]>): Promise<void> => {
+    const relative = rekeyed(files, (path) => posix.relative(layout.filesDirectory, path));
+    if (!same(relative, site.ledger.files)) await site.saveLedger({ files: relative }, step);
+  };
+  const { plan, script, displaced } = await planFiles(site, model, isRollback, step);
+  await record(plan.during);
+  if (!script) return;
   const place = (): Promise<string> => host.run("put the files in place", script, { signal: step.deadline });
   const said = lines(await during(step.report, "putting files in place", place)).map((line) => line.split(" "));
   const paths = (outcome: string): string[] =>

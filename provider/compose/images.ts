@@ -28,7 +28,7 @@ async function fetchImage(
   const { image, platform, pull_policy: policy = "missing" } = service;
   const supply = origins.suppliers.get(image);
   if (isPresent && (supply || ["missing", "if_not_present", "never", "build"].includes(policy))) return;
-  if (supply) return supply(host, step);
+  if (supply) return supply(host.unlocked, step);
   if (policy === "never") {
     throw new Error(
       `${host.name} lacks ${image}, and pull_policy is "never". Load the image there, or change the policy.`,
@@ -37,14 +37,14 @@ async function fetchImage(
   return pullImage(host, image, platform, step);
 }
 
-/** Gives each service's image id. A service that has not changed keeps its image, wherever the tag has moved. */
+/** Gives each service's image id, and those that are Berth's doing by reference. A service that has not changed keeps its image, wherever the tag has moved. */
 export async function stageImages(
   site: Site,
   model: Model,
   current: Revision | undefined,
   origins: ImageOrigins,
   step: Step,
-): Promise<Record<string, string>> {
+): Promise<Record<"images" | "brought", Record<string, string>>> {
   const { host, projectName } = site;
   const services = Object.entries(model.services);
   const present = await imageIds(
@@ -100,7 +100,11 @@ export async function stageImages(
     ),
     step,
   );
-  return Object.fromEntries(images);
+  const isBrought = (image: string): boolean => !present.has(image) || builders.has(image) || origins.suppliers.has(image);
+  return {
+    images: Object.fromEntries(images),
+    brought: Object.fromEntries([...ids].filter(([image]) => isBrought(image))),
+  };
 }
 
 /** Names each image by its tag while that still leads to the revision's image, as `docker ps` then reads better. */

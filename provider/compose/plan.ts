@@ -52,7 +52,8 @@ export function describeRelease(
 }
 
 function alteredSettings(container: Container, record: StackRecord): string[] {
-  const [approved, actual] = [record.containers[container.Id]?.settings ?? {}, settingsOf(container)];
+  const actual = settingsOf(container);
+  const approved = record.containers[container.Id]?.settings ?? actual;
   return Object.keys({ ...approved, ...actual }).filter((key) => !same(approved[key], actual[key]));
 }
 

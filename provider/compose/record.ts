@@ -5,7 +5,8 @@ import { parseStored, RECORD_FORMAT, type HostRecord, type Numbered } from "../c
 import type { Step } from "../common/step";
 import { STATE_ROOT } from "../host/files";
 import type { Host } from "../host/host";
-import { sh } from "../host/script";
+import { sh, type Script } from "../host/script";
+import { parseTraces, printTraces, type Traces } from "../hosted/warden";
 import type { Launcher } from "./boot/launcher";
 import { Layout } from "./layout";
 import { definitionOf, type Model } from "./model";
@@ -19,7 +20,8 @@ export interface Revision extends Numbered {
 /** A container that passed its health check. Any other is one to replace. */
 export interface Approved {
   readonly fingerprint: string;
-  readonly settings: Properties;
+  /** Nothing for one that the host started by itself, to undo an upgrade. */
+  readonly settings?: Properties;
   /** It is a job that has run to its end. */
   readonly completed: boolean;
 }
@@ -50,21 +52,33 @@ export function fingerprintOf({ model, images }: Revision, name: string): string
   return digestOf([service && definitionOf(model, service), images[name]]);
 }
 
+/** The revision's services whose approved containers have run to their end. */
+export function completedOf({ containers }: StackRecord, revision: Revision): string[] {
+  const ended = Object.values(containers).flatMap(({ completed, fingerprint }) => (completed ? [fingerprint] : []));
+  return ended.length > 0 ? Object.keys(revision.model.services).filter((name) => ended.includes(fingerprintOf(revision, name))) : [];
+}
+
+/** A word for the stack's folder. */
+export function directoryOf(projectName: string, wanted: string | undefined): Script {
+  const path = wanted?.replace(/\/+$/, "");
+  return path ? sh`${path}` : sh`${STATE_ROOT}/${projectName}`;
+}
+
 export async function readStored(
   host: Host,
   projectName: string,
   wanted: string | undefined,
   step: Step,
-): Promise<{ layout: Layout; record?: StackRecord; ledger: Ledger }> {
+): Promise<{ layout: Layout; record?: StackRecord; ledger: Ledger; traces: Traces }> {
   const script = sh`
-    directory=${wanted?.replace(/\/+$/, "") ?? ""}
-    [ -n "$directory" ] || directory=${STATE_ROOT}/${projectName}
+    directory=${directoryOf(projectName, wanted)}
     printf '%s\\0%s' "$directory" "$HOME"
     for name in record.json shipped.json; do
       printf '\\0'
       if [ -e "$directory/$name" ] || { [ -d "$directory" ] && [ ! -x "$directory" ]; }; then cat "$directory/$name"; fi
-    done`;
-  const [directory = "", home = "", record = "", shipped = ""] = (
+    done
+    printf '\\0'; ${printTraces(sh`"$directory"`)}`;
+  const [directory = "", home = "", record = "", shipped = "", traces = ""] = (
     await host.run("read the stack's record", script, step)
   ).split("\0");
   const ledger = parseStored<Ledger>(shipped, `${directory}/shipped.json on ${host.name}`) ?? {
@@ -75,5 +89,6 @@ export async function readStored(
     layout: new Layout(directory, home, ledger),
     record: parseStored<StackRecord>(record, `${directory}/record.json on ${host.name}`),
     ledger,
+    traces: parseTraces(traces),
   };
 }

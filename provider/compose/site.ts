@@ -1,42 +1,51 @@
+import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
+import type { Lock } from "../hosted/lock";
+import { RecordedSite, type Found } from "../hosted/site";
 import { listContainers, type Container } from "./containers";
 import { Layout } from "./layout";
-import { newRecord, readStored, type Ledger, type StackRecord } from "./record";
+import { completedOf, fingerprintOf, newRecord, readStored, type Ledger, type StackRecord } from "./record";
 
 /** One Compose project on one host, with what is stored there. */
-export class Site {
+export class Site extends RecordedSite<StackRecord> {
   private constructor(
-    readonly host: Host,
+    found: Found<StackRecord>,
     readonly projectName: string,
     public layout: Layout,
-    public record: StackRecord,
     readonly ledger: Ledger,
-    /** Whether the record is on the host yet. */
-    public isRecorded: boolean,
-  ) {}
+  ) {
+    super(found, "record.json");
+    this.approveUndone();
+  }
 
   static async open(
-    host: Host,
+    machine: Host,
     projectName: string,
-    directory: string | undefined,
+    wanted: string | undefined,
     owner: string,
     step: Step,
+    lock?: Lock,
   ): Promise<Site> {
-    const { layout, record, ledger } = await readStored(host, projectName, directory, step);
-    return new Site(host, projectName, layout, record ?? newRecord(owner), ledger, record !== undefined);
+    const host = lock?.host ?? machine;
+    const { layout, record, ledger, traces } = await readStored(host, projectName, wanted, step);
+    const stored = { record: record ?? newRecord(owner), isRecorded: record !== undefined, traces };
+    return new Site({ host, lock, directory: layout.directory, ...stored }, projectName, layout, ledger);
+  }
+
+  /** The containers with which the host has undone an upgrade are the current revision's, and need no second restart. */
+  private approveUndone(): void {
+    const { record } = this;
+    const current = currentOf(record);
+    if (!current) return;
+    const completed = completedOf(record, current);
+    for (const [id = "", service = ""] of this.undone?.printed.map((row) => row.split("/")) ?? []) {
+      record.containers[id] ??= { fingerprint: fingerprintOf(current, service), completed: completed.includes(service) };
+    }
   }
 
   containers(step: Step): Promise<Container[]> {
     return listContainers(this.host, this.projectName, step);
-  }
-
-  /** Changes the record here only once the host has it, and is never cut short by a cancel. */
-  async save(change: Partial<StackRecord>, step: Step): Promise<void> {
-    const record = { ...this.record, ...change };
-    await this.host.writeFile(this.layout.path("record.json"), JSON.stringify(record), step.deadline);
-    this.record = record;
-    this.isRecorded = true;
   }
 
   async saveLedger(change: Partial<Ledger>, step: Step): Promise<void> {

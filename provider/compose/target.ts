@@ -1,25 +1,28 @@
-import { returningTo, stamped } from "../common/history";
+import { returningTo, withEarlier } from "../common/history";
 import { filterValues, leaves, mapValues, same } from "../common/json";
-import { currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
+import { currentOf, standingOf } from "../common/record";
 import type { Step } from "../common/step";
-import type { Standing, Target } from "../common/target";
-import { assertImagesAreKept } from "../docker/keep";
+import type { Standing } from "../common/target";
+import { assertImagesAreKept, pruneBrought } from "../docker/keep";
 import type { WantedOnHost } from "../docker/wanted";
+import { HostedTarget } from "../hosted/target";
+import type { Undo } from "../hosted/warden";
 import type { Original } from "../systemd/status";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
 import { applyBoot, checkBoot, diagnoseBoot, pauseBoot, removeBoot } from "./boot";
 import { labelOf, settingsOf, type Container } from "./containers";
 import { Converger, onContainers } from "./converge";
-import { placeFiles, storeTrees } from "./files";
+import { placeFiles, storeTrees, undoFiles } from "./files";
 import { stageImages } from "./images";
 import { Layout } from "./layout";
 import type { Model } from "./model";
-import { assertClaim } from "./ownership";
+import { assertClaim, assertRecordedHere } from "./ownership";
 import { isDown } from "./plan";
-import { fingerprintOf, type Approved, type Revision } from "./record";
+import { fingerprintOf, type Approved, type Revision, type StackRecord } from "./record";
 import type { LocalFiles } from "./resolve";
 import type { Site } from "./site";
 import { forget, pruneStored, tidy } from "./teardown";
+import { undoOf } from "./undo";
 import { assertAdoptedInPlace, claimFolders, validateOnHost } from "./validation";
 
 export interface Wanted extends WantedOnHost<Model> {
@@ -29,8 +32,8 @@ export interface Wanted extends WantedOnHost<Model> {
 }
 
 /** A Compose project, as the release state machine drives it. */
-export class ComposeTarget implements Target {
-  private staged?: Revision;
+export class ComposeTarget extends HostedTarget<Revision> {
+  private brought: Record<string, string> = {};
   private converger?: Converger;
   private goal?: Pick<Revision, "model" | "images"> & { readonly isRollback: boolean };
   /** What the launcher is to replace. */
@@ -40,9 +43,11 @@ export class ComposeTarget implements Target {
   private resumed?: Container[];
 
   constructor(
-    private readonly site: Site,
-    private readonly wanted: Wanted,
-  ) {}
+    protected readonly site: Site,
+    protected readonly wanted: Wanted,
+  ) {
+    super();
+  }
 
   /** As they were at the last look at their health. */
   get containers(): readonly Container[] {
@@ -68,7 +73,8 @@ export class ComposeTarget implements Target {
       this.staged = returningTo(site.record, wanted.returnsTo, wanted.origin);
       await assertImagesAreKept(site.host, Object.values(this.staged.images), step);
     } else {
-      const images = await stageImages(site, model, current, { builds: files.builds, suppliers }, step);
+      const { images, brought } = await stageImages(site, model, current, { builds: files.builds, suppliers }, step);
+      this.brought = brought;
       const isSame = current !== undefined && same([current.model, current.images], [model, images]);
       this.staged = this.revisionOf((current?.number ?? 0) + Number(!isSame), model, images);
     }
@@ -102,38 +108,40 @@ export class ComposeTarget implements Target {
     await site.save({ finished, containers: this.approve(finished, containers) }, step);
   }
 
-  unstage(step: Step): Promise<void> {
-    return pruneStored(this.site, revisionsOf(this.site.record), step);
-  }
-
-  private get revision(): Revision {
-    if (!this.staged) throw new Error("Nothing is staged.");
-    return this.staged;
-  }
-
-  async resume(step: Step): Promise<void> {
+  protected async takeUp(upgrading: Revision | undefined, step: Step): Promise<void> {
     this.converger = undefined;
-    const upgrading = upgradingOf(this.site.record);
-    this.staged = upgrading ?? this.site.record.held;
     const { containers: approved, pending } = this.site.record;
     // Another member may have been finished by hand before this one was through. What it had not reached shows as drift.
     const isReached = ({ Id, service }: Container): boolean =>
       approved[Id]
         ? upgrading !== undefined && approved[Id].fingerprint === fingerprintOf(upgrading, service)
-        : pending?.revisions.length === 1;
+        : pending?.revisions.length === 1 && !this.site.undone;
     this.resumed = upgrading && (await this.site.containers(step)).filter(isReached);
   }
 
-  async upgrade(step: Step, release: string): Promise<void> {
-    this.staged = stamped(this.site.record, this.revision, release, this.wanted.origin);
+  protected async beginning(_: string, step: Step): Promise<Partial<StackRecord>> {
+    const { site } = this;
     const { dataDirectory } = this.revision.model;
-    if (dataDirectory !== this.site.ledger.dataDirectory) await this.site.saveLedger({ dataDirectory }, step);
-    await this.site.save(transitions.upgrade(this.site.record, this.revision), step);
-    await this.converge(this.revision, false, step);
+    // Another user's first deployment has a lock of its own, and may have come while this one was staged.
+    if (!site.isRecorded && site.lock) assertRecordedHere(site, await site.containers(step));
+    if (dataDirectory !== site.ledger.dataDirectory) await site.saveLedger({ dataDirectory }, step);
+    return { brought: { ...site.record.brought, ...this.brought } };
   }
 
-  private async converge(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
+  protected async undoOf(from: Revision, to: Revision | undefined, step: Step): Promise<Undo> {
+    const files = to && !this.mountsCheckout ? await undoFiles(this.site, from.model, to.model, step) : undefined;
+    return undoOf(this.site, from, to, files);
+  }
+
+  protected async converge(revision: Revision | undefined, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
+    this.converger = undefined;
+    if (!revision) {
+      await removeBoot(site, undefined, true, step);
+      // Not left for the clean-up: the member before this one may need the ports back.
+      const stop = onContainers(["stop"], await site.containers(step));
+      return void (await site.host.run("stop the containers", stop, { signal: step.deadline }));
+    }
     await pauseBoot(site, step);
     this.goal = { model: revision.model, images: revision.images, isRollback };
     this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds, wanted.upOptions);
@@ -141,11 +149,13 @@ export class ComposeTarget implements Target {
   }
 
   /** A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite. */
+  private get mountsCheckout(): boolean {
+    return this.site.host.isLocal && this.site.layout.filesDirectory === this.wanted.files.directory;
+  }
+
   private async placeFiles(model: Model, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
-    if (!site.host.isLocal || site.layout.filesDirectory !== wanted.files.directory) {
-      return placeFiles(site, model, isRollback, step);
-    }
+    if (!this.mountsCheckout) return placeFiles(site, model, isRollback, step);
     const { mounts } = (wanted.returnsTo === undefined ? undefined : site.record.finished?.model) ?? wanted.model;
     const changed = Object.keys(model.mounts).filter(
       (path) => (mounts[path] ?? model.mounts[path]) !== model.mounts[path],
@@ -200,59 +210,31 @@ export class ComposeTarget implements Target {
     return approved;
   }
 
-  private commit(as: "held" | "finished", step: Step): Promise<void> {
+  protected committing(as: "held" | "finished"): Partial<StackRecord> {
     const { record } = this.site;
     const verified = this.converger?.monitor.containers ?? this.resumed;
-    const containers = verified ? this.approve(this.revision, verified) : record.containers;
-    const launchers = record.launchers?.map((launcher) =>
-      as === "held" ? launcher : { ...launcher, original: undefined },
-    );
-    return this.site.save(
-      { ...transitions.commit(record, as, this.revision, this.wanted), containers, launchers },
-      step,
-    );
+    return {
+      containers: verified ? this.approve(this.revision, verified) : record.containers,
+      launchers: record.launchers?.map((launcher) => (as === "held" ? launcher : { ...launcher, original: undefined })),
+    };
   }
 
-  hold(step: Step): Promise<void> {
-    return this.commit("held", step);
+  protected confirming(current: Revision | undefined): Partial<StackRecord> {
+    return current ? { containers: this.approve(current, this.containers) } : {};
   }
 
-  finish(step: Step): Promise<void> {
-    return this.commit("finished", step);
+  protected prune(kept: readonly Revision[], step: Step): Promise<void> {
+    return pruneStored(this.site, kept, step);
   }
 
-  async cleanUp(step: Step): Promise<void> {
-    const kept = revisionsOf({ ...this.site.record, pending: undefined });
+  protected async tidy(kept: readonly Revision[], step: Step): Promise<Partial<StackRecord>> {
+    const { host, record } = this.site;
     await tidy(this.site, kept, step);
-    if (kept.length > 0) await this.site.save({ pending: undefined }, step);
-    else await forget(this.site, step);
-    this.site.record.pending = undefined;
+    const needed = withEarlier(record, kept).flatMap(({ images }) => Object.values(images));
+    return { brought: await pruneBrought(host, record, needed, step) };
   }
 
-  abandonHeld(step: Step): Promise<void> {
-    return this.site.save(transitions.abandon(this.site.record), step);
-  }
-
-  async rollBack(step: Step): Promise<void> {
-    const { site } = this;
-    this.converger = undefined;
-    if (!site.isRecorded) return;
-    await site.save(transitions.rollBack(site.record), step);
-    const current = currentOf(site.record);
-    if (current) return this.converge(current, true, step);
-    await removeBoot(site, undefined, true, step);
-    // Not left for the clean-up: the member before this one may need the ports back.
-    await site.host.run("stop the containers", onContainers(["stop"], await site.containers(step)), {
-      signal: step.deadline,
-    });
-  }
-
-  async confirmRollback(step: Step): Promise<void> {
-    if (!this.site.isRecorded) return this.unstage(step);
-    const current = currentOf(this.site.record);
-    if (current) {
-      await this.site.save({ containers: this.approve(current, this.converger?.monitor.containers ?? []) }, step);
-    }
-    await this.cleanUp(step);
+  protected forget(step: Step): Promise<void> {
+    return forget(this.site, step);
   }
 }

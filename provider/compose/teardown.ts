@@ -45,7 +45,7 @@ export async function pruneStored(site: Site, kept: readonly Revision[], step: S
       site.projectName,
       withEarlier(record, kept).flatMap(({ images }) => Object.values(images)),
     ),
-    site.isRecorded ? sh`:` : sh`rmdir ${layout.directory} 2>/dev/null || :`,
+    sh`rm -rf ${`${layout.directory}/incoming`}`,
   ]);
   await site.host.run("remove old files", script, step);
 }
@@ -77,6 +77,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
 export async function destroy(site: Site, removeData: boolean, step: Step): Promise<void> {
   const { host, layout, projectName } = site;
   const label = `label=${PROJECT_LABEL}=${projectName}`;
+  await site.disarm(step);
   await removeBoot(site, undefined, false, step);
   // Compose stops dependants first. Whatever it misses, of any profile or revision, goes by its label.
   const script = sh`

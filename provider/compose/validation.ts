@@ -6,7 +6,7 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { assertCanProbe } from "../docker/readiness";
 import { assertNotLeftBehind, assertUnused, assertWritable, SAME_FOLDER } from "../host/files";
-import { sequence, sh, withScratch, type Script } from "../host/script";
+import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
 import { Layout } from "./layout";
@@ -103,10 +103,8 @@ export async function validateOnHost(
   ];
   const { composeFile, secretVariables } = render(model, images, site.layout, site.record.salt);
   const script = sh`
-    ${withScratch}
-    cat >"$scratch/compose.yaml"; cd "$scratch"
     eval ${secretVariables}
-    ${compose(["--file=compose.yaml", "config", "--quiet"])}
+    ${compose(["--project-directory=/", "--file=-", "config", "--quiet"])}
     ${sequence(obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`))}`;
   const found = lines(await site.host.run("validate the project", script, { signal: step.signal, input: composeFile }));
   if (found.length > 0) throw new Error(found.map((index) => obstacles[Number(index)]?.message).join("\n"));

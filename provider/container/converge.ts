@@ -10,7 +10,8 @@ import { unitsOf } from "../systemd/schema";
 import type { UnitPlan } from "../systemd/unit-file";
 import { envOf } from "./command";
 import { controlScript } from "./control";
-import { exitCodePath, fingerprintOf, privatePaths, storeOf, type Revision, type Site } from "./record";
+import { exitCodePath, fingerprintOf, privatePaths, storeOf, type Revision, type UnitRecord } from "./record";
+import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
 import { isCompleted, isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
 
@@ -41,33 +42,43 @@ function awaitUnits({ host }: Site, model: Model, step: Step): Promise<void> {
   );
 }
 
-/** Removes the units but `kept`. In a rollback, one that had replaced someone else's gives the place back. */
+/** In a rollback, a unit that had replaced someone else's gives the place back. */
+export function removalOf(
+  plans: readonly UnitPlan[],
+  { originals = {}, setAside }: Pick<UnitRecord, "originals" | "setAside">,
+  isRollback: boolean,
+  hasSuccessor: boolean,
+): Script[] {
+  const giveBack = setAside ? sh`docker rename -- ${setAside.as} ${setAside.name} 2>/dev/null || :` : sh`:`;
+  return plans.flatMap((plan) => {
+    const original = isRollback ? originals[plan.name] : undefined;
+    const halt = hasSuccessor || isRollback || plan.name.endsWith(".target") ? stopAlone : stop;
+    return [uninstall(plan, halt(plan.name)), ...(original ? [giveBack, restoreOriginal(plan.name, original)] : [])];
+  });
+}
+
+/** Removes the units but `kept`. */
 export async function removeUnits(
   site: Site,
   kept: UnitPlan | undefined,
   isRollback: boolean,
   step: Step,
 ): Promise<void> {
-  const { installed, originals = {}, setAside } = site.record;
-  const giveBack = setAside ? sh`docker rename -- ${setAside.as} ${setAside.name} 2>/dev/null || :` : sh`:`;
+  const { installed, originals = {} } = site.record;
   const others = installed.filter(({ name }) => name !== kept?.name);
   if (others.length === 0) return;
-  const scripts = others.flatMap((plan) => {
-    const original = isRollback ? originals[plan.name] : undefined;
-    const halt = kept || isRollback || plan.name.endsWith(".target") ? stopAlone : stop;
-    return [uninstall(plan, halt(plan.name)), ...(original ? [giveBack, restoreOriginal(plan.name, original)] : [])];
-  });
+  const scripts = removalOf(others, site.record, isRollback, kept !== undefined);
   await during(step.report, "removing the unit", () => change(site, "remove the unit", scripts, step));
   const left = filterValues(originals, (_, name) => !others.some((plan) => plan.name === name));
   await site.save({ installed: installed.filter((plan) => !others.includes(plan)), originals: left }, step);
 }
 
 /** The texts of `privatePaths`. */
-function privateTexts({ directory }: Site, { model, image }: Revision, { hidden }: Rendered): string[] {
+export function privateTexts({ directory }: Site, { model, image }: Revision, { hidden }: Rendered): string[] {
   return isGroup(model) ? [] : [envOf(model).file, controlScript(model, image, directory, hidden)];
 }
 
-function placeFiles({ directory }: Site, model: Model, texts: readonly string[]): Script[] {
+export function placeFiles({ directory }: Site, model: Model, texts: readonly string[]): Script[] {
   const [store, link] = [storeOf(model), `${directory}/files`];
   return [
     ...texts.map((text, index) => putFile(privatePaths(directory)[index] ?? "", text, "600")),
@@ -165,10 +176,14 @@ export async function reviveDependants(site: Site, status: UnitStatus, wasStarte
   const parts = wasStarted ? listIn(status, "ConsistsOf") : [];
   const dependants = site.record.dependants ?? [];
   if (parts.length + dependants.length === 0) return;
-  const script = sh`
+  await site.host.run("start the dependants", revival(sh`${parts}`, sh`${dependants}`), step);
+}
+
+/** Both are lists of words. */
+export function revival(parts: Script, dependants: Script): Script {
+  return sh`
     for unit in ${parts}; do systemctl try-restart --no-block -- "$unit" || :; done
     for unit in ${dependants}; do
       case $(systemctl is-active -- "$unit") in inactive | failed) systemctl start --no-block -- "$unit" || : ;; esac
     done`;
-  await site.host.run("start the dependants", script, step);
 }

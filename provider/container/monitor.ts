@@ -3,7 +3,8 @@ import { lines } from "../common/text";
 import { defineProbe, readyWords } from "../docker/readiness";
 import { sh } from "../host/script";
 import { isActive, isDown, readUnit, type UnitStatus } from "../systemd/status";
-import { exitCodePath, type Site } from "./record";
+import { exitCodePath } from "./record";
+import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
 import { isCompleted, unitNameOf } from "./unit";
 

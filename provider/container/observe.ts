@@ -15,7 +15,8 @@ import {
   readUnit,
   type UnitStatus,
 } from "../systemd/status";
-import { exitCodePath, fingerprintOf, privatePaths, type Revision, type Site } from "./record";
+import { exitCodePath, fingerprintOf, privatePaths, type Revision } from "./record";
+import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
 import { isCompleted, isStarted } from "./unit";
 

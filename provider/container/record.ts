@@ -1,10 +1,7 @@
 // What the host remembers of a container or a target. docs/storage.md describes the format.
 import { digestOf, omit, pick } from "../common/json";
-import { parseStored, RECORD_FORMAT, type HostRecord, type Numbered } from "../common/record";
-import type { Step } from "../common/step";
-import type { Host } from "../host/host";
-import { sh } from "../host/script";
-import { assertSystemd, type Original } from "../systemd/status";
+import type { HostRecord, Numbered } from "../common/record";
+import type { Original } from "../systemd/status";
 import type { UnitPlan } from "../systemd/unit-file";
 import { isGroup, type Model } from "./schema";
 
@@ -56,29 +53,4 @@ export function exitCodePath(directory: string): string {
 /** The name of its config files' folder in the store. */
 export function storeOf(model: Model): string | undefined {
   return isGroup(model) || !(model.configs ?? model.files) ? undefined : digestOf([model.configs, model.files]);
-}
-
-/** One container or target on one host, with what is stored there. */
-export class Site {
-  private constructor(
-    readonly host: Host,
-    readonly directory: string,
-    public record: UnitRecord,
-    public isRecorded: boolean,
-  ) {}
-
-  static async open(host: Host, directory: string, owner: string, step: Step): Promise<Site> {
-    const path = `${directory}/unit.json`;
-    const json = await host.run("use systemd", sh`${assertSystemd}; [ ! -e ${path} ] || cat ${path}`, step);
-    const record = parseStored<UnitRecord>(json, `${path} on ${host.name}`);
-    return new Site(host, directory, record ?? { format: RECORD_FORMAT, owner, installed: [] }, record !== undefined);
-  }
-
-  /** Changes the record here only once the host has it, and is never cut short by a cancel. */
-  async save(change: Partial<UnitRecord>, step: Step): Promise<void> {
-    const record = { ...this.record, ...change };
-    await this.host.writeFile(`${this.directory}/unit.json`, JSON.stringify(record), step.deadline);
-    this.record = record;
-    this.isRecorded = true;
-  }
 }

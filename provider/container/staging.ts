@@ -15,7 +15,8 @@ import { buildImage, contextContents, imageId, imageIds, pullImage, type Supplie
 import { argumentsOf, dataDirectoryOf, dataSourcesOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
 import { mountOf } from "./mounts";
-import { storeOf, type Revision, type Site } from "./record";
+import { storeOf, type Revision } from "./record";
+import type { Site } from "./site";
 import type { LocalSources } from "./resolve";
 import type { ContainerModel } from "./schema";
 
@@ -46,7 +47,7 @@ async function fetchImage(
   const { image, pull = "missing" } = model;
   const { build } = sources;
   if (isPresent && (pull !== "always" || supply || build)) return;
-  if (supply) return supply(host, step);
+  if (supply) return supply(host.unlocked, step);
   if (build) {
     await buildImage(host, image, { files: contextContents("build", build), platform: model.platform }, step);
     return void (await host.run(`tag ${build.tag}`, sh`docker tag -- ${image} ${build.tag}`, step));
@@ -64,13 +65,13 @@ export async function stageImage(
   current: Revision | undefined,
   origins: { readonly sources: LocalSources; readonly suppliers: ReadonlyMap<string, Supplier> },
   step: Step,
-): Promise<Revision["image"]> {
+): Promise<{ image: NonNullable<Revision["image"]>; isBrought: boolean }> {
   const { host } = site;
   const before = current?.model as ContainerModel | undefined;
   const isPinned = before?.image === model.image && before.platform === model.platform && model.pull !== "always";
   const pinned = isPinned ? current?.image : undefined;
   const present = await imageIds(host, [model.image, ...(pinned ? [pinned.id] : [])], step);
-  if (pinned && present.has(pinned.id)) return pinned;
+  if (pinned && present.has(pinned.id)) return { image: pinned, isBrought: false };
   await fetchImage(site, model, origins.sources, origins.suppliers.get(model.image), present.has(model.image), step);
   const id = await imageId(host, model.image, step);
   if (id === undefined) {
@@ -82,7 +83,10 @@ export async function stageImage(
   const config = JSON.parse(await host.run(`inspect ${model.image}`, script, step)) as {
     Volumes?: Record<string, unknown> | null;
   } | null;
-  return { id, volumes: Object.keys(config?.Volumes ?? {}).sort() };
+  return {
+    image: { id, volumes: Object.keys(config?.Volumes ?? {}).sort() },
+    isBrought: !present.has(model.image) || origins.suppliers.has(model.image) || origins.sources.build !== undefined,
+  };
 }
 
 /** The files are readable by any user of the container, and lie in a folder that only root can enter. */
@@ -100,7 +104,7 @@ export async function storeConfigs(
     [...Object.entries(sources.configs), ...files].map(([path, item]) => [`.${path}`, item]),
   );
   const script = sh`
-    umask 077; mkdir -p ${folder}; cd ${folder}; rm -rf incoming; mkdir incoming
+    umask 077; mkdir -p ${folder}; cd ${folder}; rm -rf incoming; mkdir incoming; trap 'rm -rf incoming' EXIT
     ${unpackInto("incoming")}
     ${sequence(files.map(([path, text]) => sh`chmod ${text.startsWith("#!") ? 755 : 644} ${`incoming${path}`}`))}
     sync -f incoming 2>/dev/null || :
@@ -128,8 +132,9 @@ export async function seedMounts(
     const isHostPath = link.startsWith("/");
     const script = sh`
       (umask 077; mkdir -p ${directory}); mkdir -p ${posix.dirname(path)}; seed=${`${path}.berth-new`}; rm -rf "$seed"; mkdir "$seed"
+      trap 'rm -rf "$seed"' EXIT
       ${isHostPath ? sh`ln -s ${link} "$seed/content"` : unpackInto(sh`"$seed"`)}
-      mv "$seed/content" ${path}; rmdir "$seed"`;
+      mv "$seed/content" ${path}`;
     const input = isHostPath ? undefined : archiveOf({ content: await scanTree(join(folder, source)) });
     await host.run(`send ${source}`, script, { signal: step.signal, input });
   }
@@ -158,13 +163,20 @@ function prepareData({ directory, record }: Site, model: ContainerModel): Script
   ]);
 }
 
+function rehearsalOf(directory: string): string {
+  return `berth-rehearsal-${digestOf(directory).slice(0, 12)}`;
+}
+
+export function discardRehearsal(directory: string): Script {
+  return sh`docker rm --force --volumes -- ${rehearsalOf(directory)} >/dev/null 2>&1 || :`;
+}
+
 /** Has Docker judge the options, on a container that never starts. One that refers to others needs them running. */
 export async function rehearse(site: Site, model: ContainerModel, image: string, step: Step): Promise<void> {
   const { host, directory } = site;
   const words = settingWords(model, directory);
   const isSelfContained = !words.some((word) => /^--(link|volumes-from|mount)\b|container:/.test(word));
-  const name = `berth-rehearsal-${digestOf(directory).slice(0, 12)}`;
-  const discard = sh`docker rm --force --volumes -- ${name} >/dev/null 2>&1 || :`;
+  const [name, discard] = [rehearsalOf(directory), discardRehearsal(directory)];
   const create = sh`
     ${discard}
     ${ensureNetwork(model)}

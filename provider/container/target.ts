@@ -1,24 +1,28 @@
-import { returningTo, stamped } from "../common/history";
+import { returningTo, withEarlier } from "../common/history";
 import { leaves, same } from "../common/json";
-import { assertOwner, currentOf, revisionsOf, standingOf, transitions, upgradingOf } from "../common/record";
+import { assertOwner, currentOf, revisionsOf, standingOf } from "../common/record";
 import type { Secrets } from "../common/secrets";
 import type { Step } from "../common/step";
-import type { Standing, Target } from "../common/target";
-import { assertImagesAreKept } from "../docker/keep";
+import type { Standing } from "../common/target";
+import { assertImagesAreKept, pruneBrought } from "../docker/keep";
 import type { WantedOnHost } from "../docker/wanted";
 import { assertUnused, assertWritable, putFile } from "../host/files";
 import { sequence, sh } from "../host/script";
+import { HostedTarget } from "../hosted/target";
+import type { Undo } from "../hosted/warden";
 import { verify } from "../systemd/install";
 import { claimUnit, journalOf, readUnit, type Original } from "../systemd/status";
 import { headerFor } from "../systemd/unit-file";
 import { converge, removeUnits, renderRevision, reviveDependants } from "./converge";
 import { wordsOf } from "./forms";
 import { Monitor } from "./monitor";
-import type { Revision, Site } from "./record";
+import type { Revision, UnitRecord } from "./record";
+import type { Site } from "./site";
 import type { LocalSources } from "./resolve";
 import { isGroup, type ContainerModel, type Model } from "./schema";
 import { assertNameIsFree, rehearse, seedMounts, stageImage, storeConfigs } from "./staging";
 import { forget, prune } from "./teardown";
+import { undoOf } from "./undo";
 import { isStarted, unitNameOf } from "./unit";
 
 export interface Wanted extends WantedOnHost<Model> {
@@ -38,17 +42,20 @@ export function secretsOf(model: Model, secrets: Secrets): string[] {
 }
 
 /** A container's unit, or a target, as the release state machine drives it. */
-export class UnitTarget implements Target {
-  private staged?: Revision;
+export class UnitTarget extends HostedTarget<Revision> {
+  private brought: Record<string, string> = {};
+  private adopted?: Pick<UnitRecord, "originals" | "setAside">;
   private original?: Original;
   private monitor?: Monitor;
   /** By the host's clock: when the last start began. */
   private since = "-5min";
 
   constructor(
-    private readonly site: Site,
-    private readonly wanted: Wanted,
-  ) {}
+    protected readonly site: Site,
+    protected readonly wanted: Wanted,
+  ) {
+    super();
+  }
 
   inspect(): Promise<Standing> {
     const { site, wanted } = this;
@@ -89,8 +96,9 @@ export class UnitTarget implements Target {
     const { site, wanted } = this;
     const adopted = this.original ?? site.record.originals?.[unitNameOf(model)];
     if (!adopted?.text?.includes(model.name)) await assertNameIsFree(site, model, step);
-    const image = await stageImage(site, model, currentOf(site.record), wanted, step);
-    if (!same(currentOf(site.record)?.model, model)) await rehearse(site, model, image?.id ?? model.image, step);
+    const { image, isBrought } = await stageImage(site, model, currentOf(site.record), wanted, step);
+    if (isBrought) this.brought = { [model.image]: image.id };
+    if (!same(currentOf(site.record)?.model, model)) await rehearse(site, model, image.id, step);
     await storeConfigs(site, model, wanted.sources, step);
     await seedMounts(site, model, wanted.sources, step);
     return image;
@@ -113,18 +121,10 @@ export class UnitTarget implements Target {
     return isNew;
   }
 
-  unstage(step: Step): Promise<void> {
-    return prune(this.site, this.wanted.model, revisionsOf(this.site.record), step);
-  }
-
-  private get revision(): Revision {
-    if (!this.staged) throw new Error("Nothing is staged.");
-    return this.staged;
-  }
-
-  private async convergeTo(revision: Revision, isRollback: boolean, step: Step): Promise<void> {
+  protected async converge(revision: Revision | undefined, isRollback: boolean, step: Step): Promise<void> {
     const { site } = this;
     this.monitor = undefined;
+    if (!revision) return removeUnits(site, undefined, true, step);
     this.since = `@${(await site.host.run("read the clock", sh`date +%s`, step)).trim()}`;
     const isTouched = await converge(site, revision, isRollback, step);
     if (isStarted(revision.model)) {
@@ -132,31 +132,25 @@ export class UnitTarget implements Target {
     }
   }
 
-  async upgrade(step: Step, release: string): Promise<void> {
+  protected async beginning(release: string, step: Step): Promise<Partial<UnitRecord>> {
     const { site, original } = this;
-    const name = unitNameOf(this.revision.model);
-    this.staged = stamped(site.record, this.revision, release, this.wanted.origin);
-    const own = this.revision.model.name;
-    const setAside = original &&
-      !isGroup(this.revision.model) && { name: own, as: `${own}-before-${release.slice(-6)}` };
+    const { model } = this.revision;
+    const name = unitNameOf(model);
+    const setAside = original && !isGroup(model) && { name: model.name, as: `${model.name}-before-${release.slice(-6)}` };
     const originals = { ...site.record.originals, ...(original && { [name]: original }) };
-    await site.save(
-      { ...transitions.upgrade(site.record, this.staged), originals, ...(setAside && { setAside }) },
-      step,
-    );
     if (original?.text !== undefined) {
-      await site.host.run(
-        `keep a copy of ${name}`,
-        putFile(`${site.directory}/adopted-${name}`, original.text, "600"),
-        step,
-      );
+      await site.host.run(`keep a copy of ${name}`, putFile(`${site.directory}/adopted-${name}`, original.text, "600"), step);
     }
-    await this.convergeTo(this.staged, false, step);
+    this.adopted = { originals, setAside: setAside || site.record.setAside };
+    return { ...this.adopted, brought: { ...site.record.brought, ...this.brought } };
   }
 
-  resume(): Promise<void> {
+  protected undoOf(from: Revision, to: Revision | undefined): Promise<Undo> {
+    return Promise.resolve(undoOf(this.site, from, to, this.adopted ?? this.site.record));
+  }
+
+  protected takeUp(): Promise<void> {
     this.monitor = undefined;
-    this.staged = upgradingOf(this.site.record) ?? this.site.record.held;
     return Promise.resolve();
   }
 
@@ -183,46 +177,35 @@ export class UnitTarget implements Target {
     );
   }
 
-  hold(step: Step): Promise<void> {
-    return this.site.save(
-      { ...transitions.commit(this.site.record, "held", this.revision, this.wanted), dependants: undefined },
-      step,
-    );
+  protected committing(as: "held" | "finished"): Partial<UnitRecord> {
+    return { dependants: undefined, ...(as === "finished" && { originals: undefined, setAside: undefined }) };
   }
 
-  async finish(step: Step): Promise<void> {
+  override async finish(step: Step): Promise<void> {
     const { site } = this;
     const { setAside } = site.record;
-    const commit = transitions.commit(site.record, "finished", this.revision, this.wanted);
-    await site.save({ ...commit, dependants: undefined, originals: undefined, setAside: undefined }, step);
+    await super.finish(step);
     if (setAside && (await site.host.attempt(sh`docker update --restart=no -- ${setAside.as}`, step)).code === 0) {
       step.report.info(`The adopted unit's container is kept, stopped, as ${setAside.as}.`);
     }
   }
 
-  async cleanUp(step: Step): Promise<void> {
-    const { site } = this;
-    const kept = revisionsOf({ ...site.record, pending: undefined });
-    await prune(site, this.wanted.model, kept, step);
-    await (kept.length > 0 ? site.save({ pending: undefined }, step) : forget(site, step));
+  protected confirming(): Partial<UnitRecord> {
+    return { dependants: undefined };
   }
 
-  abandonHeld(step: Step): Promise<void> {
-    return this.site.save(transitions.abandon(this.site.record), step);
+  protected prune(kept: readonly Revision[], step: Step): Promise<void> {
+    return prune(this.site, this.wanted.model, kept, step);
   }
 
-  async rollBack(step: Step): Promise<void> {
-    const { site } = this;
-    this.monitor = undefined;
-    if (!site.isRecorded) return;
-    await site.save(transitions.rollBack(site.record), step);
-    const current = currentOf(site.record);
-    await (current ? this.convergeTo(current, true, step) : removeUnits(site, undefined, true, step));
+  protected async tidy(kept: readonly Revision[], step: Step): Promise<Partial<UnitRecord>> {
+    const { host, record } = this.site;
+    await this.prune(kept, step);
+    const needed = withEarlier(record, kept).flatMap(({ image }) => image?.id ?? []);
+    return { brought: await pruneBrought(host, record, needed, step) };
   }
 
-  async confirmRollback(step: Step): Promise<void> {
-    if (!this.site.isRecorded) return this.unstage(step);
-    await this.site.save({ dependants: undefined }, step);
-    await this.cleanUp(step);
+  protected forget(step: Step): Promise<void> {
+    return forget(this.site, step);
   }
 }

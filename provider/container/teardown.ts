@@ -11,12 +11,13 @@ import { dataDirectoryOf, dataSourcesOf } from "./command";
 import { unmappedVolumes } from "./control";
 import { removeUnits } from "./converge";
 import { volumeFor } from "./mounts";
-import { fingerprintOf, storeOf, type Revision, type Site } from "./record";
+import { fingerprintOf, storeOf, type Revision } from "./record";
+import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
-import { keeperOf } from "./staging";
+import { discardRehearsal, keeperOf } from "./staging";
 
 export async function prune(
-  { host, directory, record, isRecorded }: Site,
+  { host, directory, record, lock }: Site,
   model: Model,
   kept: readonly Revision[],
   step: Step,
@@ -39,7 +40,7 @@ export async function prune(
           keeperOf(model),
           withEarlier(record, kept).flatMap(({ image }) => image?.id ?? []),
         ),
-    isRecorded ? sh`:` : sh`rmdir ${directory} 2>/dev/null || :`,
+    lock?.hasTakenOver ? discardRehearsal(directory) : sh`:`,
   ]);
   await host.run("remove old files", script, step);
 }
@@ -48,7 +49,6 @@ export async function forget(site: Site, step: Step): Promise<void> {
   const files = ["env", "control.sh", "files", "exit-code", "unit.json"].map((name) => `${site.directory}/${name}`);
   await site.host.run("remove the record", sh`rm -f ${files}; rmdir ${site.directory} 2>/dev/null || :`, step);
   site.isRecorded = false;
-  site.record.pending = undefined;
 }
 
 /** Absolute paths are the host's own, and stay. So does a volume that was there before, or that is in use. */
@@ -64,6 +64,7 @@ async function removeDataOf({ host, directory }: Site, { model, image }: Revisio
 }
 
 export async function destroy(site: Site, model: Model, removeData: boolean, step: Step): Promise<void> {
+  await site.disarm(step);
   await removeUnits(site, undefined, false, step);
   await prune(site, model, [], step);
   for (const revision of removeData ? revisionsOf(site.record) : []) await removeDataOf(site, revision, step);

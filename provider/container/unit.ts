@@ -45,7 +45,7 @@ export function isStarted(model: Model): boolean {
 }
 
 /** Whether an exit with 0 is the end of a job, and no fault. */
-function mayEnd(model: Model): boolean {
+export function mayEnd(model: Model): boolean {
   return (
     !isGroup(model) && /^(no|on-failure)/.test(model.restart ?? "") && model.ready === undefined && !model.healthcheck
   );

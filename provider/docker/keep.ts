@@ -1,5 +1,8 @@
 // Extra tags, which keep the images that a rollback may need from a moved tag and from `docker image prune`.
+import { filterValues } from "../common/json";
+import type { HostRecord, Numbered } from "../common/record";
 import type { Step } from "../common/step";
+import { lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { imageIds } from "../image";
@@ -22,6 +25,31 @@ export function releaseImages(owner: string, ids: readonly string[]): Script {
     for tag in $(docker image ls --format '{{.Tag}}' ${KEEP_REPOSITORY} | grep -x -e ${pattern}); do
       case ${` ${kept.join(" ")} `} in *" $tag "*) ;; *) docker image rm ${KEEP_REPOSITORY}":$tag" >/dev/null 2>&1 || : ;; esac
     done`;
+}
+
+/**
+ * Removes the images that Berth brought and that are not `needed`, but for those that a container, another deployment or
+ * an `Image` has. Gives what is left. The image of a failed upgrade stays until a release is committed, for the next try.
+ */
+export async function pruneBrought(
+  host: Host,
+  { brought = {}, pending }: HostRecord<Numbered>,
+  needed: readonly string[],
+  step: Step,
+): Promise<Record<string, string> | undefined> {
+  const stale = Object.entries(brought).filter(([, id]) => pending?.phase === "finishing" && !needed.includes(id));
+  const script = sh`
+    drop() {
+      case $(docker image inspect --format '{{.Id}} {{.RepoTags}}' -- "$1" 2>/dev/null) in
+        *[[\ ]berth-keep:* | *[[\ ]berth-claim:*) ;;
+        "$2 "*) if [ -z "$(docker ps --all --quiet --filter "ancestor=$2")" ] && docker image rm -- "$1" >/dev/null 2>&1; then echo "$1"; fi ;;
+        *) echo "$1" ;;
+      esac
+    }
+    ${sequence(stale.map(([reference, id]) => sh`drop ${reference} ${id}`))}`;
+  const gone = stale.length > 0 ? lines(await host.run("remove old images", script, step)) : [];
+  const left = filterValues(brought, (_, reference) => !gone.includes(reference));
+  return Object.keys(left).length > 0 ? left : undefined;
 }
 
 export async function assertImagesAreKept(host: Host, ids: readonly string[], step: Step): Promise<void> {

@@ -11,14 +11,14 @@ export function putFile(path: string, text: string, mode: "600" | "644" | "755")
   return sh`
     path=${path}
     (umask 022; mkdir -p "\${path%/*}")
-    (umask 077; printf %s ${text} >"$path.berth-new")
+    (umask 077; printf %s ${text} >"$path.berth-new") || { rm -f "$path.berth-new"; echo "Cannot write $path. Is the disk full?" >&2; exit 1; }
     chmod ${mode} "$path.berth-new"
     sync "$path.berth-new" 2>/dev/null || :
     mv -f "$path.berth-new" "$path"`;
 }
 
 /** Fails, naming the property, unless the folder could be written or made. */
-export function assertWritable(property: string, folder: string): Script {
+export function assertWritable(property: string, folder: Script | string): Script {
   return sh`
     path=${folder}
     while [ ! -e "$path" ]; do path=\${path%/*}; path=\${path:-/}; done

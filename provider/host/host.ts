@@ -26,6 +26,11 @@ export abstract class Host {
   /** The name by which the deploying machine reaches the host's published ports. */
   abstract address(): Promise<string>;
 
+  /** The same machine, for work that belongs to no one deployment. */
+  get unlocked(): Host {
+    return this;
+  }
+
   /** Gives the script's output, or throws "Cannot <action> on <host>". */
   async run(action: string, script: Script, options: RunOptions): Promise<string> {
     const { code, stdout, stderr } = await this.attempt(script, options);
@@ -39,17 +44,19 @@ export abstract class Host {
 
   /** Replaces a file in one step, with mode 0600. */
   async writeFile(path: string, content: string, signal: AbortSignal): Promise<void> {
-    const script = sh`
-      umask 077
-      path=${path}
-      mkdir -p "\${path%/*}"
-      trap 'rm -f "$path.new"' EXIT
-      cat >"$path.new"
-      [ "$(wc -c <"$path.new")" -eq ${Buffer.byteLength(content)} ]
-      sync "$path.new" 2>/dev/null || :
-      mv -f "$path.new" "$path"`;
+    const script = sh`umask 077; path=${path}; mkdir -p "\${path%/*}"; ${replaceWithInput(sh`"$path.new"`, content)}`;
     await this.run(`write ${path}`, script, { signal, input: content });
   }
+}
+
+/** Replaces `$path` by way of `draft`. Its folder is synced too: what follows a record must not outlive it in a power cut. */
+export function replaceWithInput(draft: Script, content: string): Script {
+  return sh`
+    draft=${draft}
+    { cat >"$draft" && [ "$(wc -c <"$draft")" -eq ${Buffer.byteLength(content)} ]; } || { rm -f "$draft"; exit 1; }
+    sync "$draft" 2>/dev/null || :
+    mv -f "$draft" "$path"
+    sync "\${path%/*}/" 2>/dev/null || :`;
 }
 
 function remedyFor(stderr: string): string {
@@ -61,6 +68,7 @@ function remedyFor(stderr: string): string {
     return '\nUse cacheTo: ["type=inline"] with push, or name a builder that can export a cache.';
   }
   if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
+  if (/no space left on device|disk quota exceeded/i.test(stderr)) return "\nFree some space there, and run again.";
   if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
   return "";
 }

@@ -25,12 +25,9 @@ export function sequence(scripts: readonly Script[]): Script {
   return new Script([":", ...scripts.map((script) => script.source)].join("\n"));
 }
 
-/** Prints the path of a new private folder. */
-export const makeScratch = sh`mktemp -d "\${TMPDIR:-/tmp}/berth.XXXXXXXX"`;
-
 /** Sets `$scratch` to a private folder that goes when the script ends, however it ends. */
 export const withScratch = sh`
-  scratch=$(${makeScratch})
+  scratch=$(mktemp -d "\${TMPDIR:-/tmp}/berth.XXXXXXXX")
   trap 'cd / && rm -rf "$scratch"' EXIT
   trap 'exit 143' HUP INT PIPE TERM
   scratch=$(cd "$scratch" && pwd -P)`;

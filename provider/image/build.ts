@@ -59,7 +59,5 @@ export async function buildImage(host: Host, reference: string, build: Build, st
     sh`mkdir -p build/context; docker buildx build --load ${options} --file=build/Dockerfile build/context`,
   ]);
   const secretFiles = Object.fromEntries(secrets.map(([, value], index) => [`secret-${index}`, value]));
-  // The script removes them itself, as a deployer that is killed cannot.
-  const guarded = sh`trap 'rm -f secret-*' EXIT; trap 'exit 143' HUP INT PIPE TERM; (${script}\n)`;
-  await buildInScratch(host, reference, { ...build.files, ...secretFiles }, guarded, step);
+  await buildInScratch(host, reference, { ...build.files, ...secretFiles }, script, step);
 }

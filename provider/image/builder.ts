@@ -3,7 +3,7 @@ import { withStatus, type Step } from "../common/step";
 import { section } from "../common/text";
 import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
 import type { Host } from "../host/host";
-import { makeScratch, sh, type Script } from "../host/script";
+import { sh, withScratch, type Script } from "../host/script";
 import { BuildLog } from "./build-log";
 
 const CLEAN_UP_MILLISECONDS = 20_000;
@@ -22,28 +22,32 @@ export function buildInScratch(
 ): Promise<void> {
   return withStatus(step.report, async (show) => {
     show(`${subject}: sending the build context`);
-    const scratch = (await host.run("make a scratch folder", makeScratch, step)).trim();
+    // Each script removes the folder as it fails, for a deployer that is killed. What a power cut leaves goes after a day.
+    const unpack = sh`
+      find "\${TMPDIR:-/tmp}/" -maxdepth 1 -name 'berth.????????' -type d -user "$(id -u)" -mmin +1500 -exec rm -rf {} + 2>/dev/null || :
+      ${withScratch}
+      ${unpackInto(sh`"$scratch"`)}
+      printf %s "$scratch"; trap - EXIT`;
+    const input = archiveOf(contents);
+    const scratch = await host.run("unpack the build context", unpack, { signal: step.signal, input });
     const log = new BuildLog();
+    // An archive may have brought folders that are read-only.
+    const remove = sh`cd / && { rm -rf ${scratch} 2>/dev/null || { chmod -R u+rwX ${scratch}; rm -rf ${scratch}; }; }`;
     try {
-      await host.run("unpack the build context", unpackInto(scratch), {
-        signal: step.signal,
-        input: archiveOf(contents),
-      });
       show(`${subject}: building`);
       const onStderr = (text: string): void => {
         log.add(text);
         if (log.current) show(`${subject}: building ${log.current}`);
       };
       const script = sh`
+        trap ${`${remove.source} || :`} EXIT; trap 'exit 143' HUP INT PIPE TERM
         cd ${scratch}; export DOCKER_BUILDKIT=1 BUILDKIT_PROGRESS=plain
-        { ${build}\n} ${output ? sh`` : sh`>&2`}`;
+        (${build}\n) ${output ? sh`` : sh`>&2`}`;
       await host.run(`build ${subject}`, script, { signal: step.signal, onStderr, output });
     } catch (error) {
       if (log.failure === undefined) throw error;
       throw new Error(section(`Cannot build ${subject} on ${host.name}:`, log.failure).trimStart(), { cause: error });
     } finally {
-      // An archive may have brought folders that are read-only.
-      const remove = sh`rm -rf ${scratch} || { chmod -R u+rwX ${scratch}; rm -rf ${scratch}; }`;
       await host.attempt(remove, { signal: AbortSignal.timeout(CLEAN_UP_MILLISECONDS) }).catch(() => undefined);
     }
   });

@@ -83,7 +83,7 @@ export class Provider {
     const oldInputs = fromWire(request.getOldInputs(), new Secrets(this.run.secrets));
     const difference = await (
       await resourceOf(urn)
-    ).diff(inputs, state, request.getIgnorechangesList(), { ...operation, oldInputs });
+    ).diff(inputs, state, request.getIgnorechangesList(), { ...operation, id: request.getId(), oldInputs });
     return toDiffResponse(difference, needsRewrite);
   }
 

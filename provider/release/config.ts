@@ -29,7 +29,19 @@ export const configSchema = strictObject({
     .min(0, "must be 0 or more.")
     .max(50, "must be at most 50.")
     .default(2)
-    .describe("How many earlier revisions, with their images and files, each host keeps for `berth rollback`."),
+    .describe("How many earlier revisions, with their images and files, each host keeps. Older ones are pruned."),
+  leaseSeconds: z
+    .int()
+    .min(5, "must be at least 5.")
+    .max(86_400, "must be at most 86400 (a day).")
+    .default(60)
+    .describe("How long a host waits for a silent deployer. Then its lock expires, and an unverified upgrade is undone."),
+  lockTimeoutSeconds: z
+    .number()
+    .min(0, "must be 0 or more.")
+    .max(86_400, "must be at most 86400 (a day).")
+    .default(600)
+    .describe("How long to wait for another deployer's lock. With 0, the run is refused at once."),
   rancher: rancherConfigSchema.optional().describe("The Rancher server."),
   kubernetes: kubernetesConfigSchema.optional().describe("A Kubernetes endpoint with no Rancher in front."),
 });

@@ -24,9 +24,9 @@ export function findCycle(items: readonly Ordered[]): string[] | undefined {
 /** The names that an item comes after, directly or through others. */
 export function ancestorsOf(item: Ordered, items: readonly Ordered[]): string[] {
   const found = new Set(item.after);
-  for (const name of found) {
-    for (const next of items.filter((other) => other.name === name).flatMap(({ after }) => after)) found.add(next);
-  }
+  const byName = new Map<string, string[]>();
+  for (const { name, after } of found.size > 0 ? items : []) byName.set(name, [...(byName.get(name) ?? []), ...after]);
+  for (const name of found) for (const next of byName.get(name) ?? []) found.add(next);
   return [...found];
 }
 

@@ -5,6 +5,19 @@ import { diagnose, stepOf, type Member, type ReleaseContext } from "./member";
 import { comesAfter, inTurn } from "./order";
 import { verifyWhileHealthy } from "./verify";
 
+type Checked = Pick<Member, "verify" | "timeoutSeconds">;
+
+function checkSeconds({ verify, timeoutSeconds }: Checked): number {
+  return verify.reduce((sum, check) => sum + (check.timeoutSeconds ?? timeoutSeconds), 0);
+}
+
+/** By the deadlines. A member's `after` has all that it waits for, also through others. */
+function longestSeconds(members: readonly Member[], release: Checked): number {
+  const own = new Map(members.map((member) => [member.name, member.timeoutSeconds + checkSeconds(member)]));
+  const chains = members.map(({ name, after }) => [name, ...after].reduce((sum, each) => sum + (own.get(each) ?? 0), 0));
+  return Math.max(0, ...chains) + checkSeconds(release);
+}
+
 /** The way up: upgrades the members, each as soon as those before it are healthy, and verifies them together. */
 export class Rollout {
   /** The members whose upgrade began. */
@@ -18,8 +31,9 @@ export class Rollout {
 
   async run(release: string): Promise<void> {
     const { members, context } = this;
+    const verdictBy = new Date(Date.now() + 1000 * longestSeconds(members, context.settings));
     const upgrade = inTurn(members, comesAfter, (member, signal = context.signal) =>
-      this.blaming(member, signal, () => this.upgrade(member, release, signal)),
+      this.blaming(member, signal, () => this.upgrade(member, release, verdictBy, signal)),
     );
     await allOrNone(members, context.signal, upgrade);
     const watch = async (): Promise<void> => {
@@ -30,6 +44,9 @@ export class Rollout {
     // A member may have failed while it waited for the others.
     if (members.length > 1) await watch();
     await verifyWhileHealthy(context, context.settings.verify, watch);
+    if (members.length > 1) {
+      await all(members, (member) => stepOf(member, BOOKKEEPING, (target, step) => target.prepare(step)));
+    }
     context.signal.throwIfAborted();
   }
 
@@ -51,12 +68,12 @@ export class Rollout {
     return stepOf(member, BOOKKEEPING, (target, step) => target.assertHealthy(step), signal);
   }
 
-  private async upgrade(member: Member, release: string, signal: AbortSignal): Promise<void> {
+  private async upgrade(member: Member, release: string, verdictBy: Date, signal: AbortSignal): Promise<void> {
     const { name, timeoutSeconds, host, report, verify } = member;
     signal.throwIfAborted();
     this.begun.push(member);
     const work = async (target: Target, step: Step): Promise<void> => {
-      await target.upgrade(step, release);
+      await target.upgrade(step, release, verdictBy);
       await target.awaitHealth(step);
     };
     await stepOf(member, { seconds: timeoutSeconds, setting: "timeoutSeconds" }, work, signal);

@@ -7,6 +7,7 @@ import type { Model } from "../compose/model";
 import { observe } from "../compose/observe";
 import { assertRecordedHere } from "../compose/ownership";
 import { describeRelease } from "../compose/plan";
+import { directoryOf } from "../compose/record";
 import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
@@ -19,8 +20,13 @@ export const composeStack = onHost<Model, Site>({
   ...composeStackShape,
   check: checkComposeStack,
 
-  open: (inputs, { run, urn }, step) =>
-    Site.open(run.hosts.get(inputs.host), String(inputs.projectName), inputs.directory, urn, step),
+  lockOf: ({ projectName, directory }) => ({
+    directory: directoryOf(String(projectName), directory),
+    subject: `project ${String(projectName)}`,
+  }),
+
+  open: (inputs, { run, urn }, step, lock) =>
+    Site.open(run.hosts.get(inputs.host), String(inputs.projectName), inputs.directory, urn, step, lock),
 
   targetFor(site, wanted, { run, urn }, { isLeaving, isUnchecked }) {
     // With no check to tell, an adopted folder is taken for the user's checkout, which is never rewritten.

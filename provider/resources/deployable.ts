@@ -7,8 +7,11 @@ import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import type { Target } from "../common/target";
 import { section } from "../common/text";
 import type { Host } from "../host/host";
+import type { Lockable } from "../hosted/lock";
 import { Release, RolledBack, Unsettled } from "../release/machine";
 import type { ReleaseSettings } from "../release/schema";
+import { UNSETTLED } from "./finish";
+import { withLock, type Tenure } from "./locking";
 import type { Applied, Difference, Operation, Resource, Stored } from "./resource";
 
 export type Phase = "finished" | "held" | "interrupted" | "rolled-back";
@@ -25,7 +28,7 @@ export interface Participant {
   aftermath(isSettled: boolean): Promise<Properties | undefined>;
 }
 
-export interface Role {
+export interface Role extends Tenure {
   /** The program has dropped it, so it has not been checked in this run, and its inputs are its state. */
   readonly isLeaving: boolean;
   /** Another member comes after it. */
@@ -65,6 +68,10 @@ export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> 
   diff(...call: Parameters<Resource["diff"]>): Difference;
   preview(...call: Parameters<Resource["preview"]>): Properties;
 
+  /** Nothing for a server. */
+  lockOf?(inputs: Properties, operation: Operation): Lockable;
+  /** What runs, where a run that was killed, or that is at work, has left the state behind. It never throws. */
+  catchUp?(resource: Stored, operation: Operation): Promise<Properties | undefined>;
   enlist(resource: Applied, operation: Operation, role: Role): Promise<Participant>;
   recall(resource: Stored, operation: Operation, step: Step): Promise<Recollection>;
   /** Writes lines like `web-1 | text`. */
@@ -102,32 +109,38 @@ export async function withTrueState(
   return new PartialFailure(error.message + section("What runs now:", describe(after).join("\n")), after);
 }
 
+async function releaseAlone(kind: Deployable, resource: Applied, operation: Operation, tenure: Tenure): Promise<Properties> {
+  const { run, report } = operation;
+  const settings = resource.inputs as ReleaseSettings;
+  const participant = await kind.enlist(resource, operation, { ...tenure, isLeaving: false, isAwaited: false });
+  const { target, host } = participant;
+  const { timeoutSeconds } = settings;
+  const member = { name: "", after: [], target, report, host, verify: [], timeoutSeconds, isLeaving: false };
+  try {
+    const hosts = { deployer: run.hosts.local, host };
+    await new Release([member], { settings, hosts, report, signal: run.signal }).run();
+    const state = await observeResult(participant, operation);
+    report.status(`${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`);
+    return state;
+  } catch (error) {
+    const aftermath = (isSettled: boolean): Promise<Properties | undefined> => participant.aftermath(isSettled);
+    throw await withTrueState(error, resource.state, aftermath, (state) => kind.describe(state));
+  }
+}
+
 export function standalone(kind: Deployable): Resource {
+  const catchUp = async (inputs: Properties, state: Properties | undefined, operation: Operation): Promise<Properties | undefined> =>
+    state && kind.catchUp?.({ id: operation.id ?? "", inputs, state }, operation);
   return {
     ...kind,
-    async apply(resource, operation) {
-      const { run, report } = operation;
-      const settings = resource.inputs as ReleaseSettings;
-      const participant = await kind.enlist(resource, operation, { isLeaving: false, isAwaited: false });
-      const { target, host } = participant;
-      const { timeoutSeconds } = settings;
-      const member = { name: "", after: [], target, report, host, verify: [], timeoutSeconds, isLeaving: false };
-      try {
-        await new Release([member], {
-          settings,
-          hosts: { deployer: run.hosts.local, host },
-          report,
-          signal: run.signal,
-        }).run();
-        const state = await observeResult(participant, operation);
-        report.status(
-          `${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`,
-        );
-        return state;
-      } catch (error) {
-        const aftermath = (isSettled: boolean): Promise<Properties | undefined> => participant.aftermath(isSettled);
-        throw await withTrueState(error, resource.state, aftermath, (state) => kind.describe(state));
-      }
+    async diff(inputs, state, ignored, operation) {
+      const difference = kind.diff(inputs, state, ignored, operation);
+      const isBehind = !difference.replacedBy?.length && (await catchUp(inputs, state, operation));
+      return isBehind ? { ...difference, changes: [...difference.changes, UNSETTLED] } : difference;
     },
+    preview: async (inputs, state, operation) =>
+      kind.preview(inputs, (await catchUp(inputs, state, operation)) ?? state, operation),
+    apply: (resource, operation) =>
+      withLock(kind.lockOf?.(resource.inputs, operation), operation, (tenure) => releaseAlone(kind, resource, operation, tenure)),
   };
 }

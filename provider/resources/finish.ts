@@ -19,9 +19,11 @@ export function warnIfNothingHeld({ finish }: Properties, state: Properties | un
   if (finish === "rollback" && state?.phase === "finished") report.warn(NOTHING_HELD);
 }
 
+export const UNSETTLED: Change = { path: ["phase"], kind: "delete" };
+
 /** An interrupted release, or a held one that is to end, needs an `up` even if no value differs. */
 export function phaseChanges({ finish }: Properties, { phase }: Properties): Change[] {
   return phase === "interrupted" || (phase === "held" && finish !== "hold")
-    ? [{ path: ["phase"], kind: "delete" }]
+    ? [UNSETTLED]
     : [];
 }

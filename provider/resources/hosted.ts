@@ -1,4 +1,5 @@
 // ComposeStack, SystemdContainer and SystemdTarget: a model on a host, with a record there.
+import { messageOf } from "../common/errors";
 import { withEarlier } from "../common/history";
 import { mapValues, pick, same, type Properties } from "../common/json";
 import { isOwnedBy, revisionsOf, type HostRecord, type Numbered } from "../common/record";
@@ -7,8 +8,9 @@ import { NO_TARGET, type Target } from "../common/target";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import type { Observation } from "../docker/observation";
 import type { WantedOnHost } from "../docker/wanted";
-import type { Host } from "../host/host";
 import { machineOf } from "../host/schema";
+import type { Lock, Lockable } from "../hosted/lock";
+import type { RecordedSite } from "../hosted/site";
 import { DIAGNOSIS } from "../release/member";
 import type { Deployable, LogRequest, PartStatus, Role } from "./deployable";
 import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
@@ -22,19 +24,18 @@ import {
   type Shape,
   type State,
 } from "./hosted-state";
+import { catchUp } from "./hosted-lag";
 import { assertIgnorable } from "./ignorable";
+import { withLock } from "./locking";
 import { assertReadable, type Operation } from "./resource";
 
 const UNKNOWN_OUTPUTS = { endpoints: UNKNOWN, phase: UNKNOWN, revision: UNKNOWN, finishedRevision: UNKNOWN };
 
-interface RecordedSite {
-  readonly host: Host;
-  readonly record: HostRecord<Numbered & { readonly model: unknown }>;
-  readonly isRecorded: boolean;
-}
+type ModelledSite = RecordedSite<HostRecord<Numbered & { readonly model: unknown }>>;
 
-export interface HostedKind<Model, Site extends RecordedSite> extends Shape<Model>, Pick<Deployable, "check"> {
-  open(inputs: Inputs, operation: Operation, step: Step): Promise<Site>;
+export interface HostedKind<Model, Site extends ModelledSite> extends Shape<Model>, Pick<Deployable, "check"> {
+  lockOf(inputs: Inputs): Omit<Lockable, "host">;
+  open(inputs: Inputs, operation: Operation, step: Step, lock?: Lock): Promise<Site>;
   targetFor(site: Site, wanted: WantedOnHost<Model>, operation: Operation, role: Role): Target;
   observe(site: Site, step: Step): Promise<Observation<Model>>;
   /** For a refresh. Gives nothing when neither a record nor anything that runs is left. */
@@ -61,9 +62,9 @@ function prefaceOf(inputs: Inputs, state: State | undefined): string {
   return `${inputs.finish === "rollback" ? "rolls back" : "finishes"} the held upgrade; `;
 }
 
-export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model, Site>): Deployable {
-  async function open(inputs: Inputs, operation: Operation, step: Step): Promise<Site> {
-    const site = await kind.open(inputs, operation, step);
+export function onHost<Model, Site extends ModelledSite>(kind: HostedKind<Model, Site>): Deployable {
+  async function open(inputs: Inputs, operation: Operation, step: Step, lock?: Lock): Promise<Site> {
+    const site = await kind.open(inputs, operation, step, lock);
     // Models and logs from the host may hold secrets that the program has since replaced.
     for (const secret of withEarlier(site.record, revisionsOf(site.record)).flatMap((revision) => revision.secrets)) {
       operation.secrets.add(secret);
@@ -99,8 +100,20 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
     return { ...(state ?? blind), phase: blind.phase, drift };
   }
 
+  function lockOf(properties: Properties, { run }: Operation): Lockable {
+    const inputs = properties as Inputs;
+    return { ...kind.lockOf(inputs), host: run.hosts.get(inputs.host) };
+  }
+
   return {
-    check: (...call) => kind.check(...call),
+    lockOf,
+
+    check(args, previous, operation) {
+      operation.run.lags.set(operation.urn, undefined);
+      return kind.check(args, previous, operation);
+    },
+
+    catchUp: (resource, operation) => catchUp({ ...kind, open }, resource, operation),
 
     diff(inputs, state, ignored, { oldInputs }) {
       assertReadable(state);
@@ -144,7 +157,7 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
       const { run, report, urn } = operation;
       const inputs = properties as Inputs;
       assertSomethingToRollBack(inputs, state);
-      const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(inputs, operation, step));
+      const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(inputs, operation, step, role.lock));
       // A member that another has taken over has nothing left to recover or roll back.
       if (role.isLeaving && state && !(site.isRecorded && isOwnedBy(site.record, { urn, id }))) {
         const unchanged = (): Promise<Properties> => Promise.resolve(state);
@@ -165,7 +178,7 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
       };
       return {
         target: kind.targetFor(site, wanted, operation, role),
-        host: site.host,
+        host: site.host.unlocked,
         observe: async (step) => stateOf(kind, inputs, await kind.observe(site, step)),
         aftermath: (isSettled) => aftermathOf(inputs, state as State | undefined, operation, isSettled),
       };
@@ -185,15 +198,23 @@ export function onHost<Model, Site extends RecordedSite>(kind: HostedKind<Model,
       });
     },
 
-    remove({ id, inputs: properties, state }, operation) {
+    async remove({ id, inputs: properties, state }, operation) {
       assertReadable(state);
       const { report, urn } = operation;
       const inputs = properties as Inputs;
       const limit = { seconds: Math.max(inputs.timeoutSeconds, BOOKKEEPING.seconds), setting: "timeoutSeconds" };
-      return runStep({ report }, limit, async (step) => {
-        const site = await open(inputs, operation, step);
-        if (isOwnedBy(site.record, { urn, id })) return kind.destroy(site, inputs, step);
-        report.info(`${String(inputs[kind.nameKey])} stays: ${site.record.owner} has taken it over.`);
+      let hasBegun = false;
+      const remove = ({ lock }: { lock?: Lock }): Promise<void> =>
+        runStep({ report }, limit, async (step) => {
+          hasBegun = true;
+          const site = await open(inputs, operation, step, lock);
+          if (isOwnedBy(site.record, { urn, id })) return kind.destroy(site, inputs, step);
+          report.info(`${String(inputs[kind.nameKey])} stays: ${site.record.owner} has taken it over.`);
+        });
+      await withLock(lockOf(inputs, operation), operation, remove).catch((error: unknown) => {
+        // No one has the lock, and there is no room for one. A removal may be what makes room.
+        if (hasBegun || !messageOf(error).includes("No space left")) throw error;
+        return remove({});
       });
     },
 

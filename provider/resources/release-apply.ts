@@ -7,6 +7,7 @@ import type { Member } from "../release/member";
 import { ancestorsOf, inTurn } from "../release/order";
 import { observeResult, withTrueState, type Participant } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
+import { withLocks, type Tenure } from "./locking";
 import { runPreflight } from "./preflight";
 import { kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { checkForget, pairParts, storedEntries } from "./release-pairing";
@@ -35,7 +36,8 @@ function orderOf(part: Part, parts: readonly Part[]): string[] {
 
 /** Removes the members last to first. One that fails keeps those that it comes after. */
 export async function removeParts(id: string, parts: readonly Part[], removed = new Set<Part>()): Promise<void> {
-  const waitsFor = (part: Part, other: Part): boolean => orderOf(other, parts).includes(part.name);
+  const orders = new Map(parts.map((part) => [part, new Set(orderOf(part, parts))]));
+  const waitsFor = (part: Part, other: Part): boolean => orders.get(other)?.has(part.name) === true;
   const remove = async (part: Part): Promise<void> => {
     const { inputs, state = {}, ...resource } = part.resource(id);
     await named(part.name, () => part.type.remove({ ...resource, inputs, state }, part.operation));
@@ -44,13 +46,18 @@ export async function removeParts(id: string, parts: readonly Part[], removed = 
   await all(parts, inTurn(parts, waitsFor, remove));
 }
 
-async function enlist(id: string, parts: readonly Part[]): Promise<Map<Part, Participant>> {
+function blame(part: Part, error: unknown): Error {
+  return new Error(`${part.name}: ${messageOf(error)}${part.wanted ? "" : `\n${FORGET}`}`, { cause: error });
+}
+
+async function enlist(id: string, parts: readonly Part[], tenureOf: (part: Part) => Tenure): Promise<Map<Part, Participant>> {
+  const awaited = new Set(parts.flatMap(({ wanted }) => wanted?.after ?? []));
   const enlisted = await all(parts, async (part) => {
-    const role = { isLeaving: !part.wanted, isAwaited: parts.some(({ wanted }) => wanted?.after?.includes(part.name)) };
+    const role = { ...tenureOf(part), isLeaving: !part.wanted, isAwaited: awaited.has(part.name) };
     try {
       return [part, await part.type.enlist(part.resource(id), part.operation, role)] as const;
     } catch (error) {
-      throw new Error(`${part.name}: ${messageOf(error)}${part.wanted ? "" : `\n${FORGET}`}`, { cause: error });
+      throw blame(part, error);
     }
   });
   return new Map(enlisted);
@@ -112,6 +119,33 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
   }
 }
 
+/** Gives each member's entry, and whether the release is held. */
+async function runRelease(
+  participants: Map<Part, Participant>,
+  resource: Applied,
+  { run, report }: Operation,
+): Promise<{ entries: Entries; isHeld: boolean }> {
+  const [inputs, state] = [resource.inputs as Inputs, resource.state as State | undefined];
+  const parts = [...participants.keys()];
+  const members = [...participants].map(([part, participant]) =>
+    memberOf(part, participant, inputs, orderOf(part, parts)),
+  );
+  const hosts = { deployer: run.hosts.local, host: members.find(({ host, isLeaving }) => host && !isLeaving)?.host };
+  try {
+    const isHeld = await new Release(members, { settings: inputs, hosts, report, signal: run.signal }).run();
+    const observed = await all(participants, async ([part, participant]) => {
+      return [part, await observeResult(participant, part.operation)] as const;
+    }).catch((error: unknown) => {
+      throw new Unsettled(messageOf(error), { cause: error });
+    });
+    return { isHeld, entries: observed.map(([part, after]) => [part, part.entryWith(after)] as const) };
+  } catch (error) {
+    const aftermath = (isSettled: boolean): Promise<State | undefined> =>
+      aftermathOf(participants, inputs, state, isSettled);
+    throw await withTrueState(error, state, aftermath, (after) => describe(parts, after));
+  }
+}
+
 export async function applyRelease(resource: Applied, operation: Operation): Promise<State> {
   const { id, oldInputs } = resource;
   const [inputs, state] = [resource.inputs as Inputs, resource.state as State | undefined];
@@ -124,32 +158,18 @@ export async function applyRelease(resource: Applied, operation: Operation): Pro
   // No failing test may stand in the way of a rollback.
   const problem = isRollback ? undefined : await runPreflight(inputs.preflight ?? [], run, report);
   if (problem !== undefined) throw new Error(`${problem}\nNothing was deployed.`);
-  const participants = await enlist(id, parts);
-  const members = [...participants].map(([part, participant]) =>
-    memberOf(part, participant, inputs, orderOf(part, parts)),
+  const contender = { placeOf: (part: Part) => part.type.lockOf?.(part.inputs, part.operation), blame };
+  const { entries, isHeld } = await withLocks(parts, contender, operation, async (tenureOf) =>
+    runRelease(await enlist(id, parts, tenureOf), resource, operation),
   );
-  const hosts = { deployer: run.hosts.local, host: members.find(({ host, isLeaving }) => host && !isLeaving)?.host };
-  try {
-    const isHeld = await new Release(members, { settings: inputs, hosts, report, signal: run.signal }).run();
-    const observed = await all(participants, async ([part, participant]) => {
-      return [part, await observeResult(participant, part.operation)] as const;
-    }).catch((error: unknown) => {
-      throw new Unsettled(messageOf(error), { cause: error });
-    });
-    const entries = observed.map(([part, after]) => [part, part.entryWith(after)] as const);
-    const result =
-      isHeld || isRollback
-        ? stateOf(
-            inputs,
-            entries.filter(([{ wanted, type, kind }, entry]) => wanted || !type.isEmpty(entry[kind] ?? {})),
-            isHeld ? "held" : "finished",
-          )
-        : await retire(id, inputs, entries);
-    report.status(result.phase);
-    return result;
-  } catch (error) {
-    const aftermath = (isSettled: boolean): Promise<State | undefined> =>
-      aftermathOf(participants, inputs, state, isSettled);
-    throw await withTrueState(error, state, aftermath, (after) => describe(parts, after));
-  }
+  const result =
+    isHeld || isRollback
+      ? stateOf(
+          inputs,
+          entries.filter(([{ wanted, type, kind }, entry]) => wanted || !type.isEmpty(entry[kind] ?? {})),
+          isHeld ? "held" : "finished",
+        )
+      : await retire(id, inputs, entries);
+  report.status(result.phase);
+  return result;
 }

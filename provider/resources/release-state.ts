@@ -3,7 +3,7 @@ import { changesBetween, type Change } from "../common/changes";
 import { asProperties, pick, type Properties } from "../common/json";
 import { RELEASE_KEYS } from "../release/schema";
 import type { Phase } from "./deployable";
-import { phaseChanges } from "./finish";
+import { phaseChanges, UNSETTLED } from "./finish";
 import { ENTRY_KEYS, hostedOf, kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { STATE_FORMAT } from "./resource";
 
@@ -57,10 +57,10 @@ function memberChanges(part: Part, state: State): Change[] {
   const stored = part.stored ?? shown;
   if (!stored || !shown || kindOf(stored) !== kind) return [{ path: at, kind: shown ? "update" : "add" }];
   const before = { ...stored[kind], ...pick(part.inputs, RELEASE_KEYS) };
-  const own = type.diff(part.inputs, before, [], operation).changes.filter(({ path }) => path[0] !== "phase");
+  const own = type.diff(part.inputs, before, [], operation).changes;
   return [
     ...changesBetween(pick(stored, ENTRY_KEYS), pick(wanted, ENTRY_KEYS), at),
-    ...own.map((change) => ({ ...change, path: [...part.path, ...change.path] })),
+    ...own.map((change) => (change === UNSETTLED ? change : { ...change, path: [...part.path, ...change.path] })),
     ...(stored === shown ? [] : [{ path: at, kind: "update" } as const]),
   ];
 }

@@ -1,7 +1,7 @@
 import type { Properties } from "../common/json";
 import { all, named } from "../common/parallel";
 import { UNKNOWN } from "../common/unknown";
-import { assertSomethingToRollBack, warnIfNothingHeld } from "./finish";
+import { assertSomethingToRollBack, UNSETTLED, warnIfNothingHeld } from "./finish";
 import { assertIgnorable } from "./ignorable";
 import { applyRelease, removeParts } from "./release-apply";
 import { checkRelease } from "./release-check";
@@ -20,10 +20,15 @@ export async function storedParts(inputs: Properties, state: State, operation: O
   return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
 }
 
-function previewPart(part: Part, { finish }: Inputs): Entry | undefined {
+async function catchUp(part: Part): Promise<Properties | undefined> {
+  const { state, ...resource } = part.resource(part.operation.id ?? "");
+  return part.wanted && state && part.type.catchUp?.({ ...resource, state }, part.operation);
+}
+
+function previewPart(part: Part, actual: Properties | undefined, { finish }: Inputs): Entry | undefined {
   const { wanted, stored, type, operation } = part;
   if (wanted && (stored || finish !== "rollback")) {
-    return part.entryWith(type.preview(part.inputs, part.state, operation));
+    return part.entryWith(type.preview(part.inputs, actual ?? part.state, operation));
   }
   if (!wanted && finish !== "rollback") {
     operation.report.info(
@@ -40,13 +45,9 @@ export const release: Resource = {
     assertReadable(state);
     assertIgnorable(ignored, [...SETTING_KEYS, "preflight"], { inputs, oldInputs: operation.oldInputs });
     if (isUnresolved(inputs)) return { changes: [{ path: ["members"], kind: "update" }] };
-    return {
-      changes: changesOf(
-        inputs as Inputs,
-        state as State,
-        await pairParts(inputs as Inputs, state as State, operation),
-      ),
-    };
+    const parts = await pairParts(inputs as Inputs, state as State, operation);
+    const changes = changesOf(inputs as Inputs, state as State, parts);
+    return { changes: (await all(parts, catchUp)).some(Boolean) ? [...changes, UNSETTLED] : changes };
   },
 
   async preview(properties, state, operation) {
@@ -59,8 +60,9 @@ export const release: Resource = {
     warnIfNothingHeld(inputs, state, operation.report);
     const parts = await pairParts(inputs, state as State | undefined, operation);
     checkForget(inputs, state as State | undefined, parts, operation.report);
-    const entries = parts.flatMap((part) => {
-      const entry = previewPart(part, inputs);
+    const actual = await all(parts, catchUp);
+    const entries = parts.flatMap((part, index) => {
+      const entry = previewPart(part, actual[index], inputs);
       return entry ? [[part, entry] as const] : [];
     });
     return { ...stateOf(inputs, entries, "finished"), phase: UNKNOWN };

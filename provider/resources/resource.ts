@@ -13,7 +13,8 @@ export interface Operation {
   readonly report: Reporter;
   /** Set where the resource is a member of a `Release`. */
   readonly member?: string;
-  /** In a diff: the inputs that Pulumi stored last. */
+  /** In a diff: the resource's id, and the inputs that Pulumi stored last. */
+  readonly id?: string;
   readonly oldInputs?: Properties;
 }
 

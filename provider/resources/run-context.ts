@@ -43,6 +43,8 @@ export class RunContext {
   readonly publications = new Map<string, Promise<unknown>>();
   /** By URN: the services of a RancherUpgrade or KubernetesUpgrade, as its check read them. */
   readonly surveys = new Map<string, Survey>();
+  /** By the URN of each checked resource on a host: what runs there, if that is not what the state says. */
+  readonly lags = new Map<string, Promise<Properties | undefined> | undefined>();
   /** By address: the URN of the resource that names a service. */
   readonly claims = new Map<string, string>();
   private readonly memo: { origin?: Promise<Origin> } = {};

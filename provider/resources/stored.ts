@@ -1,8 +1,9 @@
 // The deployments in a Pulumi state, for commands that act on them with no program.
-import { compareText, type Properties } from "../common/json";
+import { compareText, same, type Properties } from "../common/json";
 import { all } from "../common/parallel";
 import type { Numbered } from "../common/record";
 import { BOOKKEEPING, runStep } from "../common/step";
+import type { Lockable } from "../hosted/lock";
 import { Release } from "../release/machine";
 import type { Member } from "../release/member";
 import { ancestorsOf } from "../release/order";
@@ -10,6 +11,7 @@ import { seriesOf } from "../release/recovery";
 import type { ReleaseSettings } from "../release/schema";
 import { deployableOf, KINDS_BY_TYPE, partsOf } from ".";
 import type { Deployable, Recollection } from "./deployable";
+import { withLocks, type Tenure } from "./locking";
 import { storedParts } from "./release";
 import type { State } from "./release-members";
 import type { Applied, Operation, Stored } from "./resource";
@@ -26,6 +28,8 @@ export interface Piece {
 
 export interface Return {
   readonly piece: Piece;
+  /** Where it stood when this was planned, which is before the lock is taken. */
+  readonly from: unknown;
   /** Nothing where a held upgrade is rolled back. */
   readonly to?: number;
   readonly description: string;
@@ -54,6 +58,10 @@ export async function piecesOf(resource: Stored, operation: Operation): Promise<
 export function recall({ type, resource, operation }: Piece): Promise<Recollection> {
   const { report, run } = operation;
   return runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => type.recall(resource, operation, step));
+}
+
+function positionOf({ phase, record }: Pick<Recollection, "phase" | "record">): unknown {
+  return [phase, record?.finished?.number, record?.held?.number];
 }
 
 function labelOf({ name, operation }: Piece): string {
@@ -86,8 +94,9 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
   }
   if (known.some(({ phase }) => phase === "held")) {
     if (members) throw new Error("A held release is rolled back whole. Name just the Release.");
-    return known.map(({ piece, phase }) => ({
+    return known.map(({ piece, phase, record }) => ({
       piece,
+      from: positionOf({ phase, record }),
       description: `${labelOf(piece)}: ${phase === "held" ? "rolls back the held upgrade" : "stays"}`,
     }));
   }
@@ -100,7 +109,7 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
     );
   }
   const changed = members || pieces[0]?.name === "" ? chosen : changedByLastRelease(chosen);
-  const returns = changed.flatMap(({ piece, record }): Return[] => {
+  const returns = changed.flatMap(({ piece, phase, record }): Return[] => {
     const [earlier, finished] = [record?.earlier?.[0], record?.finished];
     if (!earlier) return [];
     const parts = Object.keys({ ...finished?.parts, ...earlier.parts }).filter(
@@ -114,6 +123,7 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
     return [
       {
         piece,
+        from: positionOf({ phase, record }),
         to: earlier.number,
         description: `${labelOf(piece)}: revision ${finished?.number} => ${earlier.number}${images ?? ""}`,
       },
@@ -127,33 +137,28 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
   );
 }
 
+async function memberFor({ piece, to }: Return, finish: string, tenure: Tenure): Promise<Member> {
+  const { name, after, type, resource, operation } = piece;
+  const role = { ...tenure, isLeaving: false, isAwaited: false, isUnchecked: true, returnsTo: to };
+  const { target, host } = await type.enlist({ ...resource, inputs: { ...resource.inputs, finish } }, operation, role);
+  const { timeoutSeconds } = resource.inputs as ReleaseSettings;
+  return { name, after, target, host, timeoutSeconds, report: operation.report, verify: [], isLeaving: false };
+}
+
 /** As a release of its own: if the earlier revision does not become healthy, the present one comes back. */
-export async function runReturn(
-  returns: readonly Return[],
-  settings: Properties,
-  { run, report }: Operation,
-): Promise<void> {
+export function runReturn(returns: readonly Return[], settings: Properties, operation: Operation): Promise<void> {
+  const { run, report } = operation;
   const finish = returns.every(({ to }) => to === undefined) ? "rollback" : "auto";
-  const names = returns.map(({ piece }) => piece.name);
-  const members = await all(returns, async ({ piece, to }): Promise<Member> => {
-    const { name, type, resource, operation } = piece;
-    const inputs = { ...resource.inputs, finish };
-    const { target, host } = await type.enlist({ ...resource, inputs }, operation, {
-      isLeaving: false,
-      isAwaited: false,
-      isUnchecked: true,
-      returnsTo: to,
+  const placeOf = ({ piece }: Return): Lockable | undefined => piece.type.lockOf?.(piece.resource.inputs, piece.operation);
+  return withLocks(returns, { placeOf }, operation, async (tenureOf) => {
+    await all(returns, async ({ piece, from }) => {
+      if (same(positionOf(await recall(piece)), from)) return;
+      throw new Error(`${labelOf(piece)} has been deployed in the meantime. Nothing was changed. Look again.`);
     });
-    const after = piece.after.filter((other) => names.includes(other));
-    const { timeoutSeconds } = resource.inputs as ReleaseSettings;
-    return { name, after, target, host, timeoutSeconds, report: operation.report, verify: [], isLeaving: false };
+    const members = await all(returns, (each) => memberFor(each, finish, tenureOf(each)));
+    // The checks were written for the revision that is going.
+    const release = { ...(settings as ReleaseSettings), verify: [], finish } satisfies ReleaseSettings;
+    const hosts = { deployer: run.hosts.local };
+    await new Release(members, { settings: release, hosts, report, signal: run.signal }).run();
   });
-  // The checks were written for the revision that is going.
-  const release = { ...(settings as ReleaseSettings), verify: [], finish } satisfies ReleaseSettings;
-  await new Release(members, {
-    settings: release,
-    hosts: { deployer: run.hosts.local },
-    report,
-    signal: run.signal,
-  }).run();
 }

@@ -8,7 +8,8 @@ import { mountsOf } from "../container/command";
 import { claimOfPort } from "../container/forms";
 import { containerOf, observe } from "../container/observe";
 import { optionWords, refusalOf } from "../container/options";
-import { directoryOf, runtimeOf, Site } from "../container/record";
+import { directoryOf, runtimeOf } from "../container/record";
+import { Site } from "../container/site";
 import { resolveContainer } from "../container/resolve";
 import { containerShape, groupShape, isGroup, lifeShape, placementShape, sourcesShape } from "../container/schema";
 import type { ContainerArguments, Model } from "../container/schema";
@@ -20,6 +21,7 @@ import { sh } from "../host/script";
 import { assertWatchFits, releaseShape } from "../release/schema";
 import { judgeRisks } from "../risks";
 import { assertNoSecrets, ownName } from "../systemd/schema";
+import { assertSystemd } from "../systemd/status";
 import { changedLines } from "../systemd/unit-file";
 import { partsOf } from ".";
 import { exposureOfRun } from "./exposures";
@@ -140,8 +142,14 @@ function unitsOn(
     ...shape,
     check,
 
-    open: ({ host, name, directory }, { run, urn }, step) =>
-      Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step),
+    lockOf: ({ name, directory }) => ({
+      directory: sh`${directoryOf(String(name), type, directory)}`,
+      subject: `${type} ${String(name)}`,
+      requirements: { action: "use systemd", script: assertSystemd },
+    }),
+
+    open: ({ host, name, directory }, { run, urn }, step, lock) =>
+      Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step, lock),
 
     targetFor: (site, wanted, { run, urn }, { isLeaving, isUnchecked }) =>
       new UnitTarget(site, {

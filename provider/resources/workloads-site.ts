@@ -1,8 +1,10 @@
 // Opens the services of a resource on their server, and reads them back into a state.
+import type { Holder } from "../common/holder";
 import { omit, pick, type Properties } from "../common/json";
 import { all } from "../common/parallel";
 import type { Step } from "../common/step";
 import { Book } from "../workload/book";
+import { rivalOf } from "../workload/open-changes";
 import { learnLiveSecrets, liveSpecs, survey, type Request, type Survey } from "../workload/survey";
 import { WorkloadTarget } from "../workload/target";
 import type { Operation } from "./resource";
@@ -52,13 +54,22 @@ export class Site {
     return new Site(listKey, operation, request, live, new Book(live, request, memory), { url, ...place });
   }
 
-  targetFor({ pendingUpgrade, watchSeconds }: Inputs, isAwaited: boolean): WorkloadTarget {
+  /** Says which service another run of this resource has locked. `state` is what Pulumi stored. */
+  obstacle(state: State | undefined): string | undefined {
+    return [...this.live.workloads].flatMap(([name, { view }]) => {
+      const rival = rivalOf(view, state?.open?.[name], this.book.owner);
+      return rival === undefined ? [] : [`${name} in ${this.live.group.label} is locked by ${rival}`];
+    })[0];
+  }
+
+  targetFor({ pendingUpgrade, watchSeconds }: Inputs, isAwaited: boolean, holder?: Holder): WorkloadTarget {
     const { run, secrets } = this.operation;
     return new WorkloadTarget(this.live, this.book, {
       ...this.request,
       pendingUpgrade,
       watchSeconds,
       isAwaited,
+      holder,
       isClaimed: (name) => run.claims.has(claimOf(this.live.group, name)),
       isSecret: (text) => secrets.wouldRedact(text),
     });

@@ -4,13 +4,13 @@ import { digestOf, filterValues, mapValues, pick, same, type Properties } from "
 import { hasUnknown } from "../common/unknown";
 import { RELEASE_KEYS, type ReleaseSettings } from "../release/schema";
 import type { Book, Memory } from "../workload/book";
-import type { OpenChange } from "../workload/open-changes";
+import { isOwnedBy, type OpenChange } from "../workload/open-changes";
 import type { Options } from "../workload/platform";
 import type { Spec } from "../workload/spec";
 import { liveSpecs, type Survey } from "../workload/survey";
 import type { Wanted } from "../workload/target";
 import type { Phase } from "./deployable";
-import { phaseChanges } from "./finish";
+import { phaseChanges, UNSETTLED } from "./finish";
 import { STATE_FORMAT, type Difference } from "./resource";
 
 export const SETTING_KEYS = [...RELEASE_KEYS, "createMissing", "pendingUpgrade", "watchSeconds"];
@@ -90,6 +90,13 @@ export function retiringOf(inputs: Inputs, state: State | undefined, listKey: Li
   return (state?.created ?? []).filter((name) => inputs[listKey]?.[name] === undefined);
 }
 
+/** A run that was killed has begun something, and stored nothing of it. */
+function hasUnnotedWork({ owner, open }: State, live: Survey | undefined): boolean {
+  return [...(live?.workloads ?? [])].some(
+    ([name, { view }]) => isOwnedBy(view, owner) && view.unfinished && open?.[name]?.release !== view.mark?.release,
+  );
+}
+
 /** `live` is what the check has just read, so that a change on the server shows without a refresh. */
 export function differenceOf(inputs: Inputs, state: State, listKey: ListKey, live: Survey | undefined): Difference {
   const specs = inputs[listKey] ?? {};
@@ -99,6 +106,7 @@ export function differenceOf(inputs: Inputs, state: State, listKey: ListKey, liv
   const changes: Change[] = [
     ...changesBetween({ ...settingsOf(state), ...where(state) }, { ...settingsOf(inputs), ...where(inputs) }),
     ...phaseChanges(inputs, state),
+    ...(hasUnnotedWork(state, live) ? [UNSETTLED] : []),
   ];
   // While `finish` is "rollback" the program's specs are not deployed, so they cannot be out of date.
   if (inputs.finish !== "rollback") {

@@ -4,6 +4,7 @@ import { mapValues, pick, same, type Properties } from "../common/json";
 import { BOOKKEEPING, during, runStep, type Step } from "../common/step";
 import { NO_TARGET } from "../common/target";
 import { DIAGNOSIS, settleLimit } from "../release/member";
+import { awaitLock } from "../release/waiting";
 import { merge } from "../workload/spec";
 import type { Deployable, Participant, Role } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
@@ -53,6 +54,19 @@ function checkMove(state: State | undefined, site: Site, { report }: Operation):
   }
 }
 
+async function openWhenFree(
+  open: (step: Step) => Promise<Site | undefined>,
+  obstacleOf: (site: Site) => string | undefined,
+  { run, report }: Operation,
+): Promise<Site | undefined> {
+  let site: Site | undefined;
+  await awaitLock({ terms: run.config, report, signal: run.signal }, async () => {
+    site = await runStep({ report, signal: run.signal }, BOOKKEEPING, open);
+    return site && obstacleOf(site);
+  });
+  return site;
+}
+
 async function enlist(
   platform: Platform,
   inputs: Inputs,
@@ -61,11 +75,13 @@ async function enlist(
   role: Role,
 ): Promise<Participant> {
   const { listKey } = platform;
-  const { run, report, urn } = operation;
+  const { urn } = operation;
   const specs = role.isLeaving ? {} : (inputs[listKey] ?? {});
   const open = (known: State | undefined, step: Step): Promise<Site | undefined> =>
     Site.open(platform, { ...inputs, [listKey]: specs }, known, operation, step);
-  const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(state, step));
+  // `pendingUpgrade` overrules a lock too, for a holder that the user knows to be dead.
+  const waits = !role.isAlone && inputs.pendingUpgrade === "refuse";
+  const site = await openWhenFree((step) => open(state, step), (found) => (waits ? found.obstacle(state) : undefined), operation);
   if (!site) {
     const { owner } = memoryOf(state, listKey, urn);
     const bare = { ...settingsOf(inputs), format: STATE_FORMAT, phase: "finished", owner, [listKey]: {} };
@@ -110,7 +126,7 @@ async function enlist(
   const counted = (after: Properties | undefined): Properties | undefined =>
     after && { ...after, finishedRevision: state?.finishedRevision };
   return {
-    target: site.targetFor(inputs, role.isAwaited),
+    target: site.targetFor(inputs, role.isAwaited, role.holder),
     observe,
     aftermath: (isSettled) => aftermath(isSettled).then(counted),
   };

@@ -1,7 +1,7 @@
 // What a resource knows of its services, and what follows from that. It decides, and asks no server.
 import { digestOf, filterValues } from "../common/json";
 import type { Standing } from "../common/target";
-import { MARK_FORMAT } from "./mark";
+import { MARK_FORMAT, type Mark } from "./mark";
 import { foreignUpgradeOf, isOwnedBy, openChangeOf, standingOf, type OpenChange } from "./open-changes";
 import type { Order, View } from "./platform";
 import { addedParts, editsOf, isUpgrade, merge, scaleIn, type Edit, type Spec } from "./spec";
@@ -140,7 +140,7 @@ export class Book {
     };
   }
 
-  orderOf(name: string, release: string, isSecret: Order["isSecret"]): Order {
+  orderOf(name: string, release: string, isSecret: Order["isSecret"], holder?: Mark["holder"]): Order {
     const { specs, options } = this.request;
     const [view, edits] = [this.viewOf(name), this.editsOf(name)];
     const scaledTo = scaleIn(edits);
@@ -153,7 +153,7 @@ export class Book {
     };
     const added = addedParts(view?.spec ?? {}, specs[name] ?? {}, this.addedTo(view));
     const createdBy = view ? view.mark?.createdBy : this.creatorOf(name);
-    const mark = { format: MARK_FORMAT, owner: this.owner, release, restore, createdBy, added };
+    const mark = { format: MARK_FORMAT, owner: this.owner, release, restore, holder, createdBy, added };
     return { edits, options: options[name] ?? {}, mark, isSecret };
   }
 }

@@ -1,4 +1,5 @@
 // What the server remembers of Berth's last upgrade of a service. docs/storage.md describes the format.
+import type { Holder } from "../common/holder";
 import { isProperties, parseJson } from "../common/json";
 
 /** The name of the Rancher label, and of the Kubernetes annotation. */
@@ -24,6 +25,8 @@ export interface Mark {
   readonly owner: string;
   readonly release: string;
   readonly restore?: Restore;
+  /** While the upgrade is unfinished, this is its lock. A server has no place for a heartbeat, so it has an end. */
+  readonly holder?: Holder & { readonly until: string };
   /** Stands for the resource that created the service, and may remove it. */
   readonly createdBy?: string;
   /** The sidekicks and health checks that the owner added. */

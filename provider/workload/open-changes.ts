@@ -1,5 +1,6 @@
 // The changes that are neither finished nor rolled back. The server has the last word on them; Pulumi's state adds what
 // it cannot record: that an upgrade passed its checks, a change of scale alone, and a rollback that is not complete.
+import { isKnownToBeGone } from "../common/holder";
 import type { Standing } from "../common/target";
 import { scaleToRestore, type Restore } from "./mark";
 import type { View } from "./platform";
@@ -36,7 +37,16 @@ export function openChangeOf(view: View, noted: OpenChange | undefined, owner: s
 export function foreignUpgradeOf(view: View, owner: string): string | undefined {
   if (view.isUpgradedByHand) return `an unfinished upgrade that Berth did not start (${view.status})`;
   if (view.unfinished === undefined || isOwnedBy(view, owner)) return undefined;
-  return `an unfinished ${view.unfinished} by another Berth resource or stack (${view.status})`;
+  const holder = view.mark?.holder ? `, from ${view.mark.holder.name}` : "";
+  return `an unfinished ${view.unfinished} by another Berth resource or stack (${view.status})${holder}`;
+}
+
+/** Names the run that may still be at work on this resource's own change. One that has stored `noted` has ended. */
+export function rivalOf(view: View, noted: OpenChange | undefined, owner: string): string | undefined {
+  const { holder, release } = view.mark ?? {};
+  if (!holder || !view.unfinished || !isOwnedBy(view, owner) || noted?.release === release) return undefined;
+  const isLive = Date.parse(holder.until) > Date.now() && !isKnownToBeGone(holder.token);
+  return isLive ? `${holder.name}, until ${holder.until} at the latest` : undefined;
 }
 
 export function standingOf(

@@ -1,3 +1,4 @@
+import type { Holder } from "../common/holder";
 import { all, allOrNone, named } from "../common/parallel";
 import { during, type Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
@@ -15,6 +16,7 @@ export interface Wanted extends Request {
   /** Whether some resource of the program names the service, which then must not be removed. */
   readonly isClaimed: (name: string) => boolean;
   readonly isSecret: Order["isSecret"];
+  readonly holder?: Holder;
 }
 
 export function refusalOf(name: string, foreign: string): string {
@@ -27,6 +29,7 @@ export class WorkloadTarget implements Target {
   private watched: Watched[] = [];
   private isUpgraded = false;
   private isFinished = false;
+  private holder?: Order["mark"]["holder"];
 
   constructor(
     private readonly survey: Survey,
@@ -92,15 +95,16 @@ export class WorkloadTarget implements Target {
     const { group, workloads } = this.survey;
     const live = workloads.get(name);
     if (live) await this.makeWay(name, live, step);
-    const order = this.book.orderOf(name, release, this.wanted.isSecret);
+    const order = this.book.orderOf(name, release, this.wanted.isSecret, this.holder);
     if (live && order.edits.length === 0) return;
     this.book.begin(name, order);
     if (live) await live.upgrade(order, step);
     else workloads.set(name, await group.create(name, order, step));
   }
 
-  async upgrade(step: Step, release: string): Promise<void> {
+  async upgrade(step: Step, release: string, verdictBy = new Date()): Promise<void> {
     const { book, wanted } = this;
+    this.holder = wanted.holder && { ...wanted.holder, until: verdictBy.toISOString() };
     const names = Object.keys(wanted.specs);
     this.isUpgraded = true;
     // What a failed recovery has left is judged with this release.
@@ -125,6 +129,8 @@ export class WorkloadTarget implements Target {
   async diagnose(step: Step): Promise<string> {
     return (await this.each(this.book.opened(), (workload) => workload.diagnose(step).catch(() => ""))).join("");
   }
+
+  async prepare(): Promise<void> {}
 
   hold(): Promise<void> {
     this.book.move("upgrading", "held");

@@ -1,9 +1,7 @@
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { example } from "../support/examples";
-import { ROOT } from "../support/folder";
-import { get, HOST3, hostSpec, on, start } from "../support/hosts";
+import { cutPower, get, HOST3, hostSpec, on } from "../support/hosts";
 import { idle, js, Project } from "../support/project";
 import { deployment, unitOn } from "../support/units";
 import { until } from "../support/waiting";
@@ -72,8 +70,7 @@ test("all serves again, in order, after a power cut and after Docker is stopped 
   };
   await expectServing(1);
 
-  const cut = await start(join(ROOT, "scripts/testhosts"), ["reboot", "host3"]).done;
-  expect([cut.code, cut.output]).toEqual([0, ""]);
+  await cutPower("host3");
   await expectServing(2);
   expect(await unitOn("host3", "first_container.service").show("NRestarts")).toBe("1");
   await until(

@@ -63,7 +63,7 @@ export class Deployment {
     const wire = encode(await resource.check(news, old?.inputs ?? {}, checking), checking.secrets);
     const applying = operation();
     const inputs = decode(wire, applying.secrets);
-    const difference = old && (await resource.diff(inputs, old.state, [], operation()));
+    const difference = old && (await resource.diff(inputs, old.state, [], { ...operation(), id: this.id }));
     const isDue = !old || old.hasInitError || difference.changes.length > 0;
     return { resource, applying, wire, inputs, state: old?.state, difference, isDue };
   }

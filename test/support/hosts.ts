@@ -36,12 +36,21 @@ const SHARED_CONNECTION = [
 
 /** Runs a script on a test host, as root unless the name says otherwise, and gives its output. */
 export async function on(host: string, script: string, input?: string | Buffer) {
-  // A shared connection would hang once host3 has lost its power.
-  const shared = host.endsWith("host3") ? [] : SHARED_CONNECTION;
-  const run = await start("ssh", ["-F", SSH_CONFIG, ...shared, host, `set -e\n${script}`], { input }).done;
+  const run = await start("ssh", ["-F", SSH_CONFIG, ...SHARED_CONNECTION, host, `set -e\n${script}`], { input }).done;
   if (run.code !== 0) throw new Error(`${script}\nfailed on ${host}:\n${run.output}`);
   return run.stdout.trim();
 }
+
+export async function cutPower(host: string) {
+  // A shared connection might not learn of it.
+  for (const user of ["root", "deploy", "admin"]) {
+    await start("ssh", ["-F", SSH_CONFIG, ...SHARED_CONNECTION, "-O", "exit", `${user}@${host}`]).done;
+  }
+  const cut = await start(join(__dirname, "../../scripts/testhosts"), ["reboot", host]).done;
+  expect([cut.code, cut.output]).toEqual([0, ""]);
+}
+
+export const addressOf = (host: string) => `10.77.0.${10 + Number(host.replace(/.*host/, ""))}`;
 
 let portsTaken = 0;
 

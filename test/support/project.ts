@@ -77,8 +77,10 @@ export class Project {
   constructor(
     files: Record<string, unknown> = {},
     readonly host = "host1",
+    /** It outlives the test that makes it. */
+    isLasting = false,
   ) {
-    live.push(this);
+    if (!isLasting) live.push(this);
     mkdirSync(join(this.folder, "node_modules"));
     symlinkSync(ROOT, join(this.folder, "node_modules/pulumi-berth"));
     symlinkSync(join(ROOT, "node_modules/@pulumi"), join(this.folder, "node_modules/@pulumi"));

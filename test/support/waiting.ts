@@ -17,3 +17,14 @@ export function hasEnded(pid: number) {
     return true;
   }
 }
+
+/** Repeats assertions until they hold, and else fails as they last did. */
+export async function eventually(assert: () => unknown, seconds = 120) {
+  for (const deadline = Date.now() + seconds * 1000; ; await sleep(1000)) {
+    try {
+      return await assert();
+    } catch (error) {
+      if (Date.now() >= deadline) throw error;
+    }
+  }
+}

@@ -35,6 +35,7 @@ function member(name, calls, { failing = [], standing = {}, isNew = true, after 
       ...standing,
       releases: { ...NO_RELEASES, ...standing.releases },
     }),
+    prepare: async () => undefined,
     assertHealthy: async () => undefined,
     diagnose: async () => "",
   };

@@ -3,12 +3,12 @@ import { posix } from "node:path";
 import { digestOf, omit, same } from "../../common/json";
 import type { Step } from "../../common/step";
 import { putFile } from "../../host/files";
-import { sh } from "../../host/script";
+import { sh, type Script } from "../../host/script";
 import { stopAlone } from "../../systemd/install";
 import { journalOf, printFiles, type Original } from "../../systemd/status";
 import type { Model } from "../model";
 import type { Site } from "../site";
-import { launcherOf, type Launcher } from "./launcher";
+import { launcherNameOf, launcherOf, type Launcher } from "./launcher";
 import { MECHANISMS, withoutStopping, type Place } from "./mechanisms";
 import { bootScript } from "./script";
 
@@ -35,11 +35,20 @@ export async function checkBoot(site: Site, model: Model, adopt: boolean, step: 
   return MECHANISMS[launcher.type].claim(launcher, placeOf(site), adopt, step);
 }
 
+/** The units that start the stack, by any of these models. */
+export function unitsOf({ layout }: Site, ...models: (Model | undefined)[]): string[] {
+  const names = models.flatMap((model) => (model?.boot?.type === "systemd" ? [launcherNameOf(model, layout.directory)] : []));
+  return [...new Set(names)];
+}
+
 /** A unit that is still trying to start the old containers would get in the way of the release. */
+export function pauseScript(site: Site, name: string): Script {
+  return sh`[ "$(systemctl is-active -- ${name})" != activating ] || ${withoutStopping(placeOf(site), stopAlone(name))}`;
+}
+
 export async function pauseBoot(site: Site, step: Step): Promise<void> {
   for (const { name } of (site.record.launchers ?? []).filter(({ type }) => type === "systemd")) {
-    const script = sh`[ "$(systemctl is-active -- ${name})" != activating ] || ${withoutStopping(placeOf(site), stopAlone(name))}`;
-    await site.host.run(`stop ${name}`, script, { signal: step.deadline });
+    await site.host.run(`stop ${name}`, pauseScript(site, name), { signal: step.deadline });
   }
 }
 

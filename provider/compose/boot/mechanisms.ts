@@ -1,6 +1,7 @@
 // How each type of launcher is checked, read, installed and removed.
 import { posix } from "node:path";
 import { poll, withStatus, type Step } from "../../common/step";
+import { editCrontab, readCrontab } from "../../host/crontab";
 import { putFile } from "../../host/files";
 import type { Host } from "../../host/host";
 import { sequence, sh, type Script } from "../../host/script";
@@ -142,24 +143,6 @@ const lsb: Mechanism = {
     ]),
 };
 
-/** Sets `$table`. A crontab that cannot be read must not be taken for an empty one, and then overwritten. */
-const readCrontab = sh`
-  command -v crontab >/dev/null || { echo "It has no crontab command. Install cron, or choose another boot." >&2; exit 1; }
-  if ! table=$(crontab -l 2>/dev/null && echo .); then
-    said=$(LC_ALL=C crontab -l 2>&1) || :
-    case $said in *"no crontab"* | *"No such file"*) table=. ;; *) echo "$said" >&2; exit 1 ;; esac
-  fi
-  table=\${table%.}`;
-
-/** The lock keeps two stacks from each writing a table without the other's line. */
-function editCrontab(place: Place, line: string | undefined): Script {
-  return sh`(
-    exec 9<"$HOME"; if command -v flock >/dev/null; then flock 9; fi
-    ${readCrontab}
-    { printf %s "$table" | LC_ALL=C sed ${`/${cronMark(place)}$/d`} | LC_ALL=C grep -a '' || :; ${line === undefined ? sh`:` : sh`printf '%s\\n' ${line}`}; } | crontab - 9<&-
-  )`;
-}
-
 const cron: Mechanism = {
   requirements: () => readCrontab,
 
@@ -172,10 +155,10 @@ const cron: Mechanism = {
   },
 
   async install({ files }, place, step) {
-    await place.host.run("edit the crontab", editCrontab(place, files[CRONTAB]), { signal: step.deadline });
+    await place.host.run("edit the crontab", editCrontab(cronMark(place), files[CRONTAB]), { signal: step.deadline });
   },
 
-  remove: (_, place) => editCrontab(place, undefined),
+  remove: (_, place) => editCrontab(cronMark(place), undefined),
 };
 
 export const MECHANISMS: Record<Launcher["type"], Mechanism> = { systemd, lsb, cron };

@@ -1,12 +1,10 @@
 // The script that starts and stops a stack when Berth is not there. It builds nothing, and pulls nothing.
-import { defineProbe, readyWords } from "../../docker/readiness";
+import { readyWords } from "../../docker/readiness";
 import { sequence, sh, type Script } from "../../host/script";
 import { START_SECONDS } from "../../systemd/schema";
-import { compose } from "../cli";
 import { PROJECT_LABEL } from "../containers";
 import { isAwaited, replicasOf, wavesOf, type Model } from "../model";
-
-const UP = ["--progress=quiet", "--project-directory=.", "--file=-", "up", "--detach", "--no-deps", "--no-build"];
+import { awaitedOf, defineLookups, defineUp } from "../unattended";
 
 function descendantsOf(model: Model, name: string): string[] {
   const found = new Set([name]);
@@ -37,12 +35,7 @@ function bringUp(model: Model, name: string, isCompleted: boolean): Script {
 
 function start(model: Model, completed: readonly string[]): Script {
   const names = wavesOf(model).flat();
-  const awaited = names.filter((name) =>
-    Object.values(model.services).some(
-      ({ depends_on }) => depends_on?.[name] && isAwaited(model, name, depends_on[name].condition),
-    ),
-  );
-  const holdBack = awaited
+  const holdBack = awaitedOf(model)
     .filter((name) => !completed.includes(name))
     .map(
       (name) =>
@@ -74,28 +67,12 @@ export function bootScript(
   const script = sh`# Written by Berth. Usage: sh boot.sh start | stop | reload | status | follow
 cd ${directory} || exit
 PATH=$PATH:/usr/local/bin:/usr/bin:/bin
-${defineProbe}
-ids_of() { docker ps --all --quiet --filter ${project} --filter "label=com.docker.compose.service=$1" --filter label=com.docker.compose.oneoff=False; }
-in_time() { [ "$(date +%s)" -lt "$deadline" ]; }
+${defineLookups(model)}
 halt() { ids=$(for service do ids_of "$service"; done); [ -z "$ids" ] || docker stop $ids >/dev/null; }
 start_times() { [ $# -eq 0 ] || docker container inspect --format '{{.State.StartedAt}}' "$@"; }
 note() { start_times $(docker ps --quiet --filter ${project}) >boot.starts; }
 is_noted() { for time in $(start_times $(ids_of "$1")); do grep -Fqsx "$time" boot.starts || return; done; }
-state_of() {
-  state=missing
-  for id in $(ids_of "$1"); do state=$(probe "$id" "$2" "$3"); [ "$state" = ready ] || break; done
-  echo "$state"
-}
-up() (
-  service=$1 tag= id=
-  case $service in
-    ${Object.entries(model.services).map(([name, { image }]) => sh`${name}) tag=${image} id=${images[name] ?? image} ;;\n`)}
-  esac
-  # A tag that has moved since the release leads to an image that no check has seen.
-  [ "$(docker image inspect --format '{{.Id}}' -- "$tag" 2>/dev/null)" != "$id" ] || id=$tag
-  . ./secrets.sh
-  sed "s|\\"image\\": \\"$tag\\"|\\"image\\": \\"$id\\"|" compose.yaml | { ${compose([...UP, "--", sh`"$service"`])}; }
-)
+${defineUp(model, images)}
 launch() {
   ids=$(ids_of "$1")
   if [ "$command" = reload ] || [ -z "$ids" ]; then up "$1"; else docker start $ids >/dev/null; fi && : >"$marks/$1.started"

@@ -1,0 +1,70 @@
+import { randomBytes } from "node:crypto";
+import type { HostRecord, Numbered } from "../common/record";
+import type { Step } from "../common/step";
+import type { Host } from "../host/host";
+import { NO_HOOK } from "./boot-hook";
+import type { Lock } from "./lock";
+import { arm, disarm, type Traces, type Undo } from "./warden";
+
+export interface Found<Stored> {
+  /** Where the site is locked, scripts run only while it still is. */
+  readonly host: Host;
+  readonly lock?: Lock;
+  readonly directory: string;
+  readonly record: Stored;
+  readonly isRecorded: boolean;
+  readonly traces: Traces;
+}
+
+/** One deployment on one host, with its record there. */
+export class RecordedSite<Stored extends HostRecord<Numbered> = HostRecord<Numbered>> {
+  readonly host: Host;
+  readonly lock?: Lock;
+  readonly directory: string;
+  readonly traces: Traces;
+  record: Stored;
+  /** Whether the record is on the host yet. */
+  isRecorded: boolean;
+  private hasUndo: boolean;
+
+  constructor(
+    found: Found<Stored>,
+    private readonly recordFile: string,
+  ) {
+    ({ host: this.host, lock: this.lock, directory: this.directory, traces: this.traces } = found);
+    ({ record: this.record, isRecorded: this.isRecorded } = found);
+    this.hasUndo = found.traces.hasUndo;
+  }
+
+  /** How far the host has undone the pending upgrade by itself, if it has begun to. */
+  get undone(): ReturnType<Traces["undone"]["get"]> {
+    return this.traces.undone.get(this.record.undo ?? "");
+  }
+
+  /** Changes the record here only once the host has it, and is never cut short by a cancel. */
+  async save(change: Partial<Stored>, step: Step): Promise<void> {
+    const record = { ...this.record, ...change };
+    await this.host.writeFile(`${this.directory}/${this.recordFile}`, JSON.stringify(record), step.deadline);
+    this.record = record;
+    this.isRecorded = true;
+  }
+
+  /** Gives the id for the record. Without a lock there is no lease to run out. */
+  async arm(undo: Undo, step: Step): Promise<string | undefined> {
+    const { host, lock, directory, recordFile } = this;
+    if (!lock) return undefined;
+    const ward = { id: randomBytes(6).toString("hex"), directory, recordFile, leaseSeconds: lock.leaseSeconds };
+    this.hasUndo = true;
+    if ((await host.run("prepare the rollback", arm(ward, undo), { signal: step.deadline })).includes(NO_HOOK)) {
+      step.report.warn(
+        `If ${host.name} restarts before this upgrade is verified, it cannot undo it by itself. Install cron there, or deploy as root.`,
+      );
+    }
+    return ward.id;
+  }
+
+  async disarm(step: Step): Promise<void> {
+    if (this.hasUndo) await this.host.run("remove the undo script", disarm(this.directory), { signal: step.deadline });
+    this.hasUndo = false;
+  }
+}
