@@ -8,6 +8,10 @@ type Definitions = Map<string, Node[]>;
 type Shallow = string | null | Shallow[] | Definitions;
 
 const DEEPEST = 100;
+const LONGEST_CHAIN = 300;
+/** Substitutions of substitutions can double the work, or the result, at each step. */
+const MOST_WORK = 20_000_000;
+const WORK_OF_A_NODE = 10;
 
 function definitionsOf(fields: Iterable<Field>): Definitions {
   const definitions: Definitions = new Map();
@@ -23,6 +27,7 @@ function merged(objects: readonly Definitions[]): Definitions {
 
 class Resolver {
   private readonly underWay = new Set<Node>();
+  private work = 0;
 
   constructor(
     private readonly root: Definitions,
@@ -51,6 +56,13 @@ class Resolver {
   }
 
   private evaluate(node: Node): Shallow | undefined {
+    const value = this.underWay.size <= LONGEST_CHAIN ? this.valueOfOne(node) : undefined;
+    this.work += WORK_OF_A_NODE + (node.kind === "concatenation" && !(value instanceof Map) ? (value?.length ?? 0) : 0);
+    if (this.underWay.size <= LONGEST_CHAIN && this.work <= MOST_WORK) return value;
+    throw new Error(`${node.where}: the substitutions expand too far. Use fewer within each other.`);
+  }
+
+  private valueOfOne(node: Node): Shallow | undefined {
     switch (node.kind) {
       case "text":
       case "space":
@@ -66,9 +78,9 @@ class Resolver {
       case "substitution": {
         const name = node.path.join(".");
         const inherited = Object.hasOwn(this.environment, name) ? this.environment[name] : undefined;
-        const value = [this.at([...node.base, ...node.path]), this.at(node.path), inherited].find(
-          (each) => each !== undefined,
-        );
+        const own = this.at([...node.base, ...node.path]);
+        const found = own === undefined && node.base.length > 0 ? this.at(node.path) : own;
+        const value = found === undefined ? inherited : found;
         if (value !== undefined || node.isOptional) return value;
         throw new Error(
           `${node.where}: \${${name}} is not defined, or refers to itself. Define it, or set it as an environment variable.`,

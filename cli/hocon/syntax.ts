@@ -1,8 +1,8 @@
 // Parses HOCON. A number or boolean stays the text that it was written as, since a key may look like one.
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
 import { messageOf } from "../../provider/common/errors";
-import { decodeText } from "../../provider/common/text";
+import { readText } from "../../provider/common/text";
 
 export type Field = readonly [key: string, value: Node];
 
@@ -29,6 +29,8 @@ const DEEPEST = 200;
 
 class Parser {
   private position = 0;
+  /** The line of the last `where`, and where the next one starts. The position only goes forward. */
+  private line = { number: 0, next: 0 };
 
   constructor(
     private readonly source: string,
@@ -39,7 +41,10 @@ class Parser {
   ) {}
 
   private get where(): string {
-    return `${this.files.at(-1)}:${this.source.slice(0, this.position).split("\n").length}`;
+    while (this.line.next <= this.position) {
+      this.line = { number: this.line.number + 1, next: this.source.indexOf("\n", this.line.next) + 1 || Infinity };
+    }
+    return `${this.files.at(-1)}:${this.line.number}`;
   }
 
   private fail(cause: string, where = this.where): never {
@@ -100,7 +105,7 @@ class Parser {
 
   private part(at: string[]): Node | undefined {
     const { where, base } = this;
-    if (at.length > DEEPEST) this.fail("the nesting is too deep.");
+    if (at.length > DEEPEST) this.fail(`it is nested more than ${DEEPEST} levels deep. Flatten it.`);
     if (this.take("{")) return { where, kind: "object", fields: this.sequence("}", () => this.field(at)).flat() };
     if (this.take("[")) return { where, kind: "list", items: this.sequence("]", () => this.value([...at, "[]"])) };
     if (this.take("${")) {
@@ -200,7 +205,7 @@ export function parseFile(files: readonly string[], base: string[], warn: (messa
   const file = files.at(-1) ?? "";
   let source: string;
   try {
-    source = decodeText(readFileSync(file));
+    source = readText(file);
   } catch (error) {
     const isMissing = (error as NodeJS.ErrnoException).code === "ENOENT";
     throw new Error(`${file}: ${isMissing ? "there is no such file. Check the path." : messageOf(error)}`, {

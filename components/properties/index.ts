@@ -8,6 +8,8 @@ import { keyAtStart, replaceReferences } from "./references";
 
 const LARGEST_FILE_BYTES = 10_000_000;
 const LONGEST_VALUE = 1_000_000;
+const LONGEST_CHAIN = 200;
+const MOST_REFERENCES = 100_000;
 
 export interface PropertiesOptions {
   /** Chooses `<name>.<profile>.properties`. Default: the stack's name. */
@@ -28,6 +30,8 @@ function read(file: string, shown: string): Map<string, string> | undefined {
 export class Properties {
   private readonly values = new Map<string, string>();
   private readonly searched: string[] = [];
+  /** Those followed for the value that was last asked for. */
+  private references = 0;
 
   constructor(
     directory: string,
@@ -69,6 +73,10 @@ export class Properties {
       throw new RunError(
         `The property ${key} refers to itself: ${[...within, key].join(" -> ")}. Write @@ for a plain @.`,
       );
+    }
+    this.references = within.length === 0 ? 0 : this.references + 1;
+    if (within.length > LONGEST_CHAIN || this.references > MOST_REFERENCES) {
+      throw new RunError(`The references in ${within[0]} expand too far. Use fewer within each other.`);
     }
     const configured = this.configKey(key);
     const value = configured === undefined ? this.values.get(key) : runtime.getConfig(configured);

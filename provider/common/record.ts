@@ -25,7 +25,12 @@ export interface HostRecord<Revision extends Numbered> {
   earlier?: Revision[];
   history?: Event[];
   /** Set before the first container is touched, and cleared after the last. */
-  pending?: { readonly phase: "upgrading" | "rolling-back" | "finishing"; readonly revisions: Revision[] };
+  pending?: {
+    readonly phase: "upgrading" | "rolling-back" | "finishing";
+    readonly revisions: Revision[];
+    /** The id of the held release that is being given up. */
+    readonly abandoned?: string;
+  };
   /** While it is set, the host runs the undo script of this id once no one has the lock. */
   undo?: string;
   /** The ids of the images that Berth pulled or built for it, by reference. No others are Berth's to prune. */
@@ -62,6 +67,7 @@ export function standingOf(record: HostRecord<Numbered>): Standing {
   return {
     interrupted: pending && (pending.phase === "finishing" ? "finish" : "upgrade"),
     held: held !== undefined,
+    abandoned: pending?.abandoned,
     deployed: currentOf(record) !== undefined,
     releases: { pending: idOf(upgradingOf(record)), held: idOf(held), finished: idOf(finished) },
   };
@@ -95,13 +101,13 @@ export const transitions = {
     return {
       held: undefined,
       history: withEvent(record, record.held, "rolled back"),
-      pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }) },
+      pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }), abandoned: record.held?.release },
     };
   },
   rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
     const failed = upgradingOf(record);
     const history = withEvent(record, failed?.number === record.held?.number ? undefined : failed, "rolled back");
-    return { history, pending: { phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
+    return { history, pending: { ...record.pending, phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
   },
 };
 

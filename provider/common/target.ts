@@ -6,6 +6,8 @@ export interface Standing {
   readonly interrupted?: "upgrade" | "finish";
   /** An upgrade is live, with its rollback kept. */
   readonly held: boolean;
+  /** The id of a held release whose rollback has begun here. */
+  readonly abandoned?: string;
   /** The held upgrade must end before the wanted one can start, as the target keeps only one rollback. */
   readonly isHoldInTheWay?: boolean;
   /** Some revision has been finished or held. */

@@ -1,3 +1,11 @@
+import { readFileSync, statSync } from "node:fs";
+import { LARGEST_FILE_BYTES } from "./limits";
+
+export function readText(path: string): string {
+  if (statSync(path).size > LARGEST_FILE_BYTES) throw new Error("it is larger than 16 MB. Check that it is the right file.");
+  return decodeText(readFileSync(path));
+}
+
 /** Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, any line end. */
 export function decodeText(bytes: Uint8Array): string {
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);

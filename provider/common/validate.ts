@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { InputError, type Fault } from "./errors";
 import { valueAt, type Path } from "./json";
+import { assertManageable } from "./limits";
 import { suggest } from "./suggest";
 import { hasUnknown } from "./unknown";
 
@@ -83,6 +84,7 @@ function faultsOf(issue: Issue, parent: Path, input: unknown): Fault[] {
  * except values that are not known yet.
  */
 export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> | undefined {
+  assertManageable(input);
   const result = schema.safeParse(input, { error: defaultMessage });
   if (result.success) return result.data;
   const isCertain = ({ path, reason }: Fault): boolean => {

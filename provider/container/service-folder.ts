@@ -1,10 +1,10 @@
 // Reads a folder with a service.json as the arguments of a container.
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
 import { z } from "zod";
 import { describeFault, InputError, messageOf } from "../common/errors";
 import { isProperties } from "../common/json";
-import { decodeText } from "../common/text";
+import { readText } from "../common/text";
 import { nonEmptyText, strictObject, validate } from "../common/validate";
 import { REFERENCE, repositoryOf } from "../image";
 import { ownName } from "../systemd/schema";
@@ -49,7 +49,7 @@ function parse(file: string): z.output<typeof serviceSchema> {
   const fault = (reason: string): InputError => InputError.at(["folder"], reason);
   if (!existsSync(file)) throw fault("has no service.json. Name the service's folder.");
   try {
-    const json: unknown = JSON.parse(decodeText(readFileSync(file)));
+    const json: unknown = JSON.parse(readText(file));
     const service = isProperties(json) ? validate(serviceSchema, json) : undefined;
     if (!service) throw new Error('it is not an object. Write it like { "tag": "shop/app" }.');
     return service;

@@ -2,10 +2,9 @@
 import { filterValues } from "../common/json";
 import type { HostRecord, Numbered } from "../common/record";
 import type { Step } from "../common/step";
-import { lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
-import { imageIds } from "../image";
+import { imageIds, pruneTags } from "../image";
 
 const KEEP_REPOSITORY = "berth-keep";
 
@@ -38,17 +37,11 @@ export async function pruneBrought(
   step: Step,
 ): Promise<Record<string, string> | undefined> {
   const stale = Object.entries(brought).filter(([, id]) => pending?.phase === "finishing" && !needed.includes(id));
-  const script = sh`
-    drop() {
-      case $(docker image inspect --format '{{.Id}} {{.RepoTags}}' -- "$1" 2>/dev/null) in
-        *[[\ ]berth-keep:* | *[[\ ]berth-claim:*) ;;
-        "$2 "*) if [ -z "$(docker ps --all --quiet --filter "ancestor=$2")" ] && docker image rm -- "$1" >/dev/null 2>&1; then echo "$1"; fi ;;
-        *) echo "$1" ;;
-      esac
-    }
-    ${sequence(stale.map(([reference, id]) => sh`drop ${reference} ${id}`))}`;
-  const gone = stale.length > 0 ? lines(await host.run("remove old images", script, step)) : [];
-  const left = filterValues(brought, (_, reference) => !gone.includes(reference));
+  const present = await imageIds(host, stale.map(([reference]) => reference), step);
+  // A tag that has moved on is no longer Berth's.
+  const own = stale.flatMap(([reference, id]) => (present.get(reference) === id ? [reference] : []));
+  const staying = await pruneTags(host, own, step);
+  const left = filterValues(brought, (_, reference) => staying.includes(reference) || !stale.some(([each]) => each === reference));
   return Object.keys(left).length > 0 ? left : undefined;
 }
 

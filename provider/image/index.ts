@@ -4,3 +4,4 @@ export { buildInScratch } from "./builder";
 export { contextContents, readBuildContext, scanContextFolder, type BuildContext } from "./context";
 export { contentTag, REFERENCE, repositoryOf, TAG, withTag } from "./reference";
 export { imageId, imageIds, pullImage, removeUnusedImage, shipImage, type Supplier } from "./store";
+export { pruneTags } from "./tags";

@@ -48,6 +48,20 @@ export async function dropClaims(
   return names.filter((name) => others.some((claim) => claim.startsWith(claimOn(name, ""))));
 }
 
+/** Removes content tags that no container, kept revision or other `Image` needs. Gives those that stay. */
+export async function pruneTags(host: Host, references: readonly string[], step: Step): Promise<string[]> {
+  const script = sh`
+    for reference in ${references}; do
+      case $(docker image inspect --format '{{.RepoTags}}' -- "$reference" 2>/dev/null) in
+        '') continue ;;
+        *[[\\ ]berth-keep:* | *[[\\ ]${CLAIMS}:*) ;;
+        *) [ -n "$(docker ps --all --quiet --filter "ancestor=$reference")" ] || ! docker image rm -- "$reference" >/dev/null 2>&1 || continue ;;
+      esac
+      echo "$reference"
+    done`;
+  return references.length > 0 ? lines(await host.run("remove old images", script, step)) : [];
+}
+
 /** Removes those of `names` that still lead to the image. Gives the ones that a container needs. */
 export async function untag(
   host: Host,

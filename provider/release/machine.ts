@@ -71,7 +71,7 @@ export class Release {
 
   /** Whether these members may stand elsewhere than they did when Pulumi last stored their state. */
   private isUnsettled(members: readonly Member[]): boolean {
-    const hasMovedOn = this.applied.has("finish") || this.applied.has("hold");
+    const hasMovedOn = (["finish", "hold", "abandon"] as const).some((remedy) => this.applied.has(remedy));
     return hasMovedOn || this.where(({ interrupted }) => interrupted).some((member) => members.includes(member));
   }
 
@@ -91,7 +91,7 @@ export class Release {
 
   private async settle(
     members: readonly Member[],
-    how: Exclude<Remedy, "rollBack">,
+    how: Exclude<Remedy, "abandon" | "rollBack">,
     isResumed: boolean,
   ): Promise<void> {
     await all(members, (member) =>
@@ -107,6 +107,11 @@ export class Release {
     const { report, settings } = this.context;
     const due = RECOVERIES.filter(([remedy]) => this.needing(remedy).length > 0);
     if (due.length === 0) return;
+    if (this.needing("abandon").length > 0) {
+      this.applied.add("abandon");
+      // Before any rollback, which would wipe out the sign that the others must follow.
+      await this.abandon(this.needing("abandon")).catch((error: unknown) => this.stop(error));
+    }
     const failures: string[] = [];
     for (const [remedy, action] of due) {
       report.warn(`An earlier run did not complete. ${action} first.`);
@@ -194,6 +199,10 @@ export class Release {
     throw new (this.isUnsettled(others) ? Unsettled : RolledBack)(`${failure}\n${outcome}`, { cause: error });
   }
 
+  private async abandon(members: readonly Member[]): Promise<void> {
+    await all(members, (member) => stepOf(member, BOOKKEEPING, (target, step) => target.abandonHeld(step)));
+  }
+
   private async rollBackHeld(): Promise<void> {
     if (this.needing("finish").length > 0) {
       throw new Error(
@@ -202,10 +211,7 @@ export class Release {
     }
     if (this.where(({ held, interrupted }) => held || interrupted).length === 0) this.context.report.warn(NOTHING_HELD);
     try {
-      await all(
-        this.where(({ held }) => held),
-        (member) => stepOf(member, BOOKKEEPING, (target, step) => target.abandonHeld(step)),
-      );
+      await this.abandon(this.where(({ held }) => held));
       await rollBack(this.members, this.context.settings);
     } catch (error) {
       throw new Unsettled(rollbackFailure(error), { cause: error });

@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import type { Standing } from "../common/target";
 
-export type Remedy = "rollBack" | "hold" | "finish" | "cleanUp";
+export type Remedy = "abandon" | "rollBack" | "hold" | "finish" | "cleanUp";
 
 /** A release's id is `<series>.<attempt>`. Releases that are held on top of each other are one series. */
 export function seriesOf(release: string): string {
@@ -29,6 +29,9 @@ export function remediesFor({ interrupted, releases }: Standing, standings: read
     pending.length > 0 && pending.every((release) => allThat(standings, end).includes(release));
   const finishIfOver = (holds: readonly string[]): Remedy[] =>
     holds.some((release) => isFinishedSeries(release, standings)) ? ["finish"] : [];
+  const givenUp = standings.flatMap(({ abandoned }) => (abandoned === undefined ? [] : [seriesOf(abandoned)]));
+  if (held.some((release) => givenUp.includes(seriesOf(release)))) return ["abandon", "rollBack"];
+  if (pending.some((release) => givenUp.includes(seriesOf(release)))) return ["rollBack"];
   if (interrupted !== "upgrade") return [...(interrupted ? (["cleanUp"] as const) : []), ...finishIfOver(held)];
   if (cameTo("finished")) return ["finish"];
   return cameTo("held") ? ["hold", ...finishIfOver(pending)] : ["rollBack", ...finishIfOver(held)];

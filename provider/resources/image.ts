@@ -1,5 +1,6 @@
 import { changesBetween } from "../common/changes";
 import { digestOf, leaves, omit, pick, same, type Properties } from "../common/json";
+import { all } from "../common/parallel";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
@@ -10,7 +11,7 @@ import { archiveRecipe, nixRecipe } from "../image/archive-recipes";
 import { buildRecipe } from "../image/build-recipes";
 import type { Recipe } from "../image/recipe";
 import { imageSchema, type ImageSettings } from "../image/schema";
-import { claimantOf, claimOn, dropClaims, tagImage, untag } from "../image/tags";
+import { claimantOf, claimOn, dropClaims, pruneTags, tagImage, untag } from "../image/tags";
 import { assertIgnorable } from "./ignorable";
 import { ImageSupply, registryFor } from "./image-supply";
 import { assertReadable, STATE_FORMAT, type Applied, type Operation, type Resource } from "./resource";
@@ -20,6 +21,8 @@ type State = Pick<Inputs, "ref" | "host" | "tags" | "latest" | "push"> & {
   imageId?: string;
   claimant?: string;
   digest?: string;
+  /** Its earlier content tags that have not been pruned, the newest first. */
+  earlier?: string[];
 };
 
 const CONTENT_KEYS = ["buildArgs", "target", "platform", "labels"];
@@ -75,6 +78,13 @@ async function release(host: Host, old: State, wanted: readonly string[], step: 
   ]);
 }
 
+/** On the machine that builds, too. Gives the tags that are left. */
+async function pruneEarlier(hosts: readonly Host[], earlier: readonly string[], most: number, step: Step): Promise<string[] | undefined> {
+  const staying = await all(new Set(hosts), (host) => pruneTags(host, earlier.slice(most), step));
+  const left = earlier.filter((reference, index) => index < most || staying.flat().includes(reference));
+  return left.length > 0 ? left : undefined;
+}
+
 async function deliver(
   { inputs: properties, state, oldInputs }: Applied,
   { run, urn }: Operation,
@@ -97,8 +107,10 @@ async function deliver(
   const claims = [ref, ...names].map((name) => claimOn(name, claimant));
   const { imageId, size } = await tagImage(host, ref, [...names, ...claims], step);
   if (old && !hasMoved) await release(host, old, old.claimant === claimant ? [ref, ...names] : [], step);
+  const before = old && !hasMoved ? [old.ref, ...(old.earlier ?? [])].filter((each) => each !== ref) : [];
+  const earlier = await pruneEarlier([host, supply.builder], before, run.config.keepRevisions, step);
   step.report.status(`${ref} is on ${host.name}${inputs.push ? " and in its registry" : ""}`);
-  return { ...compared(inputs), format: STATE_FORMAT, imageId, size, claimant, ...pushed(ref, digest) };
+  return { ...compared(inputs), format: STATE_FORMAT, imageId, size, claimant, earlier, ...pushed(ref, digest) };
 }
 
 /** A tag that has moved on is no drift, as another stack may have the same `latest`. One that is gone is. */
@@ -161,7 +173,7 @@ export const image: Resource = {
     const made = { imageId: UNKNOWN, size: UNKNOWN, ...pushed(UNKNOWN, inputs.push ? UNKNOWN : undefined) };
     const identity = (properties: Properties): Properties => pick(compared(properties), ["ref", "host", "push"]);
     const known = state && same(identity(state), identity(inputs)) ? pick(state, Object.keys(made)) : {};
-    return { ...compared(inputs), format: STATE_FORMAT, claimant: UNKNOWN, ...made, ...known };
+    return { ...compared(inputs), format: STATE_FORMAT, claimant: UNKNOWN, earlier: state?.earlier, ...made, ...known };
   },
 
   apply(resource, operation) {
@@ -194,6 +206,7 @@ export const image: Resource = {
       if (!(ref in staying) && !isWanted && !(await removeUnusedImage(host, ref, step))) {
         staying[ref] = "a container uses it";
       }
+      await pruneTags(host, old.earlier ?? [], step);
       for (const [name, reason] of Object.entries(staying)) report.info(`${name} stays on ${host.name}, as ${reason}.`);
     });
   },

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { gatherFaults, InputError } from "../common/errors";
 import { asProperties, omit, pick, same, type Properties } from "../common/json";
+import { MOST_MEMBERS } from "../common/limits";
 import { withName } from "../common/parallel";
 import { suggest } from "../common/suggest";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
@@ -152,6 +153,9 @@ export async function checkRelease(
 ): Promise<Properties> {
   const args = validate(releaseSchema, properties) as Inputs | undefined;
   if (!args) return { ...properties, members: UNKNOWN };
+  if (Object.keys(args.members).length > MOST_MEMBERS) {
+    throw InputError.at(["members"], `there are more than ${MOST_MEMBERS}. Split them into several releases.`);
+  }
   warnIfFrozen(args, operation.report);
   const checks = Object.keys(args.members).map(
     async (name) => [name, await checkMember(name, args, previous, operation)] as const,

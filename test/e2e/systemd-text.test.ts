@@ -3,43 +3,14 @@ import fc from "fast-check";
 import { optionWords } from "../../provider/container/options";
 import { escapePath } from "../../provider/systemd/escape";
 import { secret } from "../support/deployment";
+import { anyText, hex, numbered, PITFALLS, SEEDED, some } from "../support/hostile";
 import { on } from "../support/hosts";
 import { deployment, uniqueName, unitOn } from "../support/units";
 
-const PITFALLS = [
-  "$$",
-  "$HOME",
-  "${HOME}",
-  "http://a/%20b",
-  "%i%%",
-  "two  words",
-  "ends in \\",
-  "a\nb\n",
-  '{"a":"b"}',
-  '"quoted"',
-  "'",
-  ";",
-  "",
-  "-x",
-  "#",
-  "\r",
-  " ",
-  "@secret-1",
-  "--",
-  "é😀\ufffe",
-];
-const piece = fc.oneof(
-  fc.constantFrom(...PITFALLS, ...":,=\t`|&"),
-  fc.string({ unit: "binary", maxLength: 4 }).filter((text) => !text.includes("\0")),
-);
-const anyText = fc.array(piece, { maxLength: 6 }).map((pieces) => pieces.join(""));
 /** What Docker cannot mount is refused by name, which a unit test shows. */
 const fileName = anyText
   .map((text) => `x${text.replaceAll("/", "")}`)
   .filter((name) => !name.includes(":") || !/\r\n|[\s\u0085]$/.test(name));
-const some = (arbitrary, count) => fc.array(arbitrary, { minLength: count, maxLength: count });
-const numbered = (prefix, values) => Object.fromEntries(values.map((value, index) => [`${prefix}${index}`, value]));
-const hex = (text) => Buffer.from(text).toString("hex");
 
 test("any text in env values, arguments, labels and paths reaches the container byte for byte", async () => {
   const name = uniqueName();
@@ -83,11 +54,7 @@ test("any text in env values, arguments, labels and paths reaches the container 
     );
     expect(await unitOn("host2", `${name}_container.service`).faults()).toBe("");
   });
-  await fc.assert(property, {
-    numRuns: Number(process.env.PROPERTY_RUNS ?? 3),
-    seed: Number(process.env.PROPERTY_SEED ?? 1),
-    endOnFailure: true,
-  });
+  await fc.assert(property, SEEDED);
 });
 
 test("a path is escaped as systemd-escape does it", async () => {

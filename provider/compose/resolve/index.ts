@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { gatherFaults, InputError } from "../../common/errors";
+import { gatherFaults } from "../../common/errors";
 import { asList, digestOf, mapValues } from "../../common/json";
 import type { Secrets } from "../../common/secrets";
 import type { Step } from "../../common/step";
@@ -14,6 +14,7 @@ import { loadProject, type OutsideProfiles } from "./load";
 import { scanMounts } from "./mounts";
 import { relativeTo } from "./paths";
 import { ComposeReader } from "./reader";
+import { assertPassable, assertRunnable } from "./refusals";
 import { applyStartOrder } from "./start-order";
 
 export type { BuildSources };
@@ -46,16 +47,6 @@ export function deriveProjectName(parts: readonly string[]): string {
   return legal === written ? legal : `${legal || "project"}-${digestOf(parts).slice(0, 6)}`;
 }
 
-function refuseNonContainers(name: string, service: Service): void {
-  const key = ["provider", "models"].find((candidate) => candidate in service);
-  if (key) {
-    throw InputError.at(
-      ["services", name, key],
-      "is not a container, so Berth cannot verify it or roll it back. Run it apart.",
-    );
-  }
-}
-
 /** Compose takes `8080:80` and its like apart, so each part of a secret one is a secret. */
 function trackSplitSecrets({ services = {} }: ComposeArguments, secrets: Secrets): void {
   const shortForms = Object.values(services).flatMap(({ ports, volumes, extra_hosts, devices }) =>
@@ -81,6 +72,7 @@ export async function resolveModel(
   { pulumiDirectory, local, host, defaultName, secrets }: Surroundings,
   step: Step,
 ): Promise<{ model: Model; files: LocalFiles } & OutsideProfiles> {
+  assertPassable(args.env);
   trackSplitSecrets(args, secrets);
   const reader = new ComposeReader(local, host, pulumiDirectory, args.env, step);
   const { project, directory, fromVariables, ...outsideProfiles } = await loadProject(
@@ -101,7 +93,7 @@ export async function resolveModel(
     ...Object.entries(project.services).map(
       ([name, service]) =>
         () =>
-          refuseNonContainers(name, service),
+          assertRunnable(name, service),
     ),
     () => replaceImages(project.services, args),
     async () => (builds = await nameBuiltImages(project.services, project.projectName, directory)),

@@ -1,10 +1,11 @@
 // Finds the files that Compose must see to read a project. What they mean is left to Compose.
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, resolve } from "node:path";
-import { parseAllDocuments } from "yaml";
 import { InputError, messageOf } from "../../common/errors";
 import { asList, asProperties, type Properties } from "../../common/json";
-import { decodeText } from "../../common/text";
+import { MOST_FILES, MOST_SERVICES } from "../../common/limits";
+import { readText } from "../../common/text";
+import { documentsOf } from "./documents";
 import { LOCAL, type ComposeReader } from "./reader";
 
 export const DEFAULT_FILES = ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
@@ -14,8 +15,6 @@ const OVERRIDE_FILES = [
   "docker-compose.override.yml",
   "docker-compose.override.yaml",
 ];
-const LARGEST_FILE_BYTES = 16 << 20;
-const MOST_ALIASES = 100_000;
 
 /** Where a file's relative paths start, and which env files fill its variables. */
 interface Scope {
@@ -26,17 +25,6 @@ interface Scope {
 
 function strings(value: unknown): string[] {
   return asList(value).filter((item) => typeof item === "string");
-}
-
-function documentsOf(content: string): Properties[] {
-  // Syntax errors are Compose's to report.
-  return parseAllDocuments(content, { merge: true, uniqueKeys: false, logLevel: "silent" }).map((document) => {
-    try {
-      return asProperties(document.toJS({ maxAliasCount: MOST_ALIASES }));
-    } catch {
-      return {};
-    }
-  });
 }
 
 export class Sources {
@@ -80,15 +68,19 @@ export class Sources {
 
   private add(path: string): string | undefined {
     const stats = this.mirror.has(path) ? undefined : statSync(path, { throwIfNoEntry: false });
+    if (stats?.isFile()) this.mirror.set(path, this.reading(path, () => readText(path)));
+    if (this.mirror.size > MOST_FILES) {
+      throw InputError.at(["files"], `the project has more than ${MOST_FILES} files. Split it into several stacks.`);
+    }
+    return this.mirror.get(path);
+  }
+
+  private reading<T>(path: string, read: () => T): T {
     try {
-      if (stats?.isFile() && stats.size > LARGEST_FILE_BYTES) {
-        throw new Error("it is larger than 16 MB. Check that it is the right file.");
-      }
-      if (stats?.isFile()) this.mirror.set(path, decodeText(readFileSync(path)));
+      return read();
     } catch (error) {
       throw InputError.at(["files"], `${relative(this.projectDirectory, path)} cannot be read: ${messageOf(error)}`);
     }
-    return this.mirror.get(path);
   }
 
   /** An absolute path is left out: it is not in the scratch folder, so Compose opens it where it runs. */
@@ -101,7 +93,8 @@ export class Sources {
     const key = [file, scope.directory, scope.role].join("\0");
     if (this.visited.has(key)) return;
     this.visited.add(key);
-    for (const document of documentsOf(this.add(file) ?? "")) {
+    const content = this.add(file) ?? "";
+    for (const document of this.reading(file, () => documentsOf(content))) {
       await this.visitServices(asProperties(document.services), scope);
       if (scope.role === "extended") continue;
       await this.readVariables(document, scope);
@@ -115,6 +108,9 @@ export class Sources {
     for (const name of Object.keys(byName)) {
       if (scope.role !== "extended") this.services.add(name);
       if (scope.role === "main") this.mainServices.add(name);
+    }
+    if (this.services.size > MOST_SERVICES) {
+      throw InputError.at(["services"], `there are more than ${MOST_SERVICES}. Split the project into several stacks.`);
     }
     const services = Object.values(byName).map(asProperties);
     for (const profile of services.flatMap((service) => strings(service.profiles))) this.profiles.add(profile);
