@@ -10,8 +10,8 @@ type Shallow = string | null | Shallow[] | Definitions;
 const DEEPEST = 100;
 const LONGEST_CHAIN = 300;
 /** Substitutions of substitutions can double the work, or the result, at each step. */
-const MOST_WORK = 20_000_000;
-const WORK_OF_A_NODE = 10;
+const MOST_WORK = 4_000_000;
+const WORK_OF_A_NODE = 40;
 
 function definitionsOf(fields: Iterable<Field>): Definitions {
   const definitions: Definitions = new Map();

@@ -21,8 +21,9 @@ export function assertManageable(value: unknown): void {
     throw InputError.at(shown, reason);
   };
   const visit = (part: unknown): void => {
-    if (++count > MOST_VALUES) refuse(`has more than ${MOST_VALUES} values. Split it up.`, path.slice(0, 1));
     if (typeof part !== "object" || part === null) return;
+    count += Array.isArray(part) ? part.length : Object.keys(part).length;
+    if (count > MOST_VALUES) refuse(`has more than ${MOST_VALUES} values. Split it up.`, path.slice(0, 1));
     if (path.length >= DEEPEST_NESTING) refuse(`is nested more than ${DEEPEST_NESTING} levels deep. Flatten it.`);
     for (const [key, item] of Object.entries(part)) {
       path.push(Array.isArray(part) ? Number(key) : key);

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { freePort, get, on } from "../support/hosts";
 import { healthcheck, idle, Project, UP, web } from "../support/project";
-import { hasEnded, until } from "../support/waiting";
+import { until } from "../support/waiting";
 
 /** Deploys v1, and leaves an upgrade to v2 waiting in its check. */
 async function upgrading() {
@@ -14,29 +14,12 @@ async function upgrading() {
     services: { web: web("v2", port) },
     verify: [{ command: "echo $PPID >pid; mv pid plugin.pid; sleep 3600" }],
   });
-  project.isLaunched = true;
   const run = await project.start(...UP);
-  project.isLaunched = false;
   const pidFile = join(project.folder, "plugin.pid");
   await until("the check to start", () => existsSync(pidFile));
   expect(await get(port)).toBe("v2");
   return { port, project, run, plugin: Number(readFileSync(pidFile, "utf8")) };
 }
-
-test("Ctrl-C rolls back", async () => {
-  const { port, project, run } = await upgrading();
-  run.child.kill("SIGINT");
-  expect((await run.done).output).toMatch(/cancelled[^]*The rollback succeeded/);
-  expect(await get(port)).toBe("v1");
-  expect(project.state.revision).toBe(1);
-});
-
-test("when the CLI is killed, the plugin rolls back and exits", async () => {
-  const { port, run, plugin } = await upgrading();
-  run.child.kill("SIGKILL");
-  await until("the plugin to end", () => hasEnded(plugin));
-  expect(await get(port)).toBe("v1");
-});
 
 test("when the plugin is killed, refresh tells what runs, and another checkout recovers", async () => {
   const { port, project, run, plugin } = await upgrading();

@@ -26,7 +26,7 @@ export class Rig {
     readonly host: string,
     readonly shape: Shape,
   ) {
-    this.project = new Project({}, host, true);
+    this.project = new Project({}, host, { isLasting: true });
     this.name = this.project.name;
   }
 

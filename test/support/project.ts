@@ -66,7 +66,7 @@ afterEach(async () => {
 
 /** A Pulumi project in a scratch folder, with one stack in a file backend, run by the real CLI. */
 export class Project {
-  readonly name = `t${randomBytes(4).toString("hex")}`;
+  readonly name: string;
   readonly backend = tempFolder();
   folder = tempFolder();
   env: Record<string, string> = {};
@@ -77,9 +77,10 @@ export class Project {
   constructor(
     files: Record<string, unknown> = {},
     readonly host = "host1",
-    /** It outlives the test that makes it. */
-    isLasting = false,
+    /** A lasting one outlives the test that makes it. */
+    { name = `t${randomBytes(4).toString("hex")}`, isLasting = false } = {},
   ) {
+    this.name = name;
     if (!isLasting) live.push(this);
     mkdirSync(join(this.folder, "node_modules"));
     symlinkSync(ROOT, join(this.folder, "node_modules/pulumi-berth"));

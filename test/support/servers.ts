@@ -18,9 +18,10 @@ beforeEach(() => {
 });
 
 /** Has stack `shop`, with `api` (two containers) and `worker` at version 1. */
-export async function startRancher(options = {}) {
+export async function startRancher({ isEmpty = false, ...options } = {}) {
   const rancher = await RancherSimulator.start({ tickMilliseconds: 5, ...options });
   open.push(rancher);
+  if (isEmpty) return rancher;
   rancher.addService("shop/api", { image: "shop/api:1", scale: 2 });
   rancher.addService("shop/worker", { image: "shop/worker:1" });
   return rancher;

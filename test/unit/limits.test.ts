@@ -1,7 +1,9 @@
 // Each is refused before any host is asked, so these need none.
 import { join } from "node:path";
+import { z } from "zod";
 import { readHocon } from "../../cli/hocon";
 import { properties } from "../../components/properties";
+import { validate } from "../../provider/common/validate";
 import { assertRunnable } from "../../provider/compose/resolve/refusals";
 import { Deployment } from "../support/deployment";
 import { tempFolder, writeFiles } from "../support/folder";
@@ -13,7 +15,6 @@ const doubling = (line: (next: number, last: number) => string) => range(60).map
 
 test.each([
   ["ComposeStack", { services: { web: { deploy: nested(200) } } }, {}, /^services.web.deploy: is nested more than 100 levels/],
-  ["ComposeStack", { profiles: Array(1_000_001).fill("a") }, {}, /^profiles: has more than 1000000 values/],
   ["ComposeStack", { services: named(2001, { image: "a" }) }, {}, /^services: there are more than 2000/],
   ["ComposeStack", { env: { KEY: "x".repeat(1 << 17) } }, {}, /^env.KEY: is larger than the 128 kB/],
   ["ComposeStack", {}, { "compose.yaml": Buffer.alloc(17 << 20, "#") }, /compose.yaml cannot be read: it is larger than 16 MB/],
@@ -45,6 +46,10 @@ test.each([
   expect(await app.upFails(args)).toMatch(message);
 });
 
+test("values are counted", () => {
+  expect(() => validate(z.any(), { profiles: Array(1_000_001) })).toThrow(/^profiles: has more than 1000000 values/);
+});
+
 test("a service that could not start, or would swamp its host, is refused by key", () => {
   const service = { image: "a", scale: 1001, command: ["a", "x".repeat(1 << 17)], environment: { A: "\0" } };
   expect(() => assertRunnable("web", service)).toThrow(
@@ -67,7 +72,7 @@ test.each([
 
 test("HOCON with a long chain of substitutions, or with many lines, is read", () => {
   expect(hocon("x0 = a\n" + doubling((next, last) => `x${next} = \${x${last}}`))).toBe("a");
-  expect(hocon(range(50_000).map((n) => `x${n} = ${n}\n`).join(""))).toBe("60");
+  expect(hocon(range(20_000).map((n) => `x${n} = ${n}\n`).join(""))).toBe("60");
 });
 
 test("references that expand to nothing cannot go on for ever", () => {

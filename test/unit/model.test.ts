@@ -9,6 +9,8 @@ import { ancestorsOf } from "../../provider/release/order";
 const HALF = "half-way";
 const report = { status() {}, info() {}, warn() {} };
 
+const copy = (value) => value && JSON.parse(JSON.stringify(value));
+
 class Machine {
   record;
   running;
@@ -63,10 +65,10 @@ class Member extends HostedTarget<never> {
     readonly version: unknown,
   ) {
     super();
-    const seen = structuredClone(machine.undo);
+    const seen = copy(machine.undo);
     this.site = {
       lock: true,
-      record: structuredClone(machine.record) ?? { format: 1, owner: "urn" },
+      record: copy(machine.record) ?? { format: 1, owner: "urn" },
       isRecorded: machine.record !== undefined,
       get undone() {
         return seen?.id === this.record.undo ? seen?.state : undefined;
@@ -74,7 +76,7 @@ class Member extends HostedTarget<never> {
       save: async (change) => {
         const record = { ...this.site.record, ...change };
         await this.act(() => {
-          machine.record = structuredClone(record);
+          machine.record = copy(record);
           if (this.isOwn && change.pending?.phase === "finishing") run.committed = change.held ? "held" : "finished";
           if (change.pending?.abandoned) run.hasAbandoned = true;
         });
@@ -213,14 +215,15 @@ const graph = fc
 
 const fault = fc.record({
   kind: fc.constantFrom("crash", "error", "lost answer", "outage", "cancel"),
-  at: fc.noBias(fc.nat(70)),
+  // Where a run has few calls, as a rollback does, and where it has many.
+  at: fc.noBias(fc.oneof(fc.nat(15), fc.nat(70))),
 });
 
 const command = fc.oneof(
   {
     weight: 5,
     arbitrary: fc.record({
-      finish: fc.constantFrom("auto", "auto", "hold", "hold", "rollback"),
+      finish: fc.constantFrom("auto", "auto", "hold", "hold", "rollback", "rollback"),
       changes: perMember(fc.constantFrom("same", "same", ...Array(7).fill("new"), "bad")),
       fault: fc.option(fault, { nil: undefined, freq: 4 }),
       delays: fc.array(fc.nat(30), { minLength: 1, maxLength: 7 }),
