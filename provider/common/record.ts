@@ -101,13 +101,20 @@ export const transitions = {
     return {
       held: undefined,
       history: withEvent(record, record.held, "rolled back"),
-      pending: { phase: "rolling-back", revisions: revisionsOf({ ...record, finished: undefined }), abandoned: record.held?.release },
+      pending: {
+        phase: "rolling-back",
+        revisions: revisionsOf({ ...record, finished: undefined }),
+        abandoned: record.held?.release,
+      },
     };
   },
   rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
     const failed = upgradingOf(record);
     const history = withEvent(record, failed?.number === record.held?.number ? undefined : failed, "rolled back");
-    return { history, pending: { ...record.pending, phase: "rolling-back", revisions: record.pending?.revisions ?? [] } };
+    return {
+      history,
+      pending: { ...record.pending, phase: "rolling-back", revisions: record.pending?.revisions ?? [] },
+    };
   },
 };
 

@@ -18,6 +18,10 @@ export interface ImageOrigins {
 
 const PULLS_AT_ONCE = 4;
 
+function isPulledAgain({ image, pull_policy: policy = "missing" }: Service, { suppliers }: ImageOrigins): boolean {
+  return !suppliers.has(image) && !["missing", "if_not_present", "never", "build"].includes(policy);
+}
+
 async function fetchImage(
   host: Host,
   service: Service,
@@ -25,9 +29,9 @@ async function fetchImage(
   origins: ImageOrigins,
   step: Step,
 ): Promise<void> {
-  const { image, platform, pull_policy: policy = "missing" } = service;
+  const { image, platform, pull_policy: policy } = service;
   const supply = origins.suppliers.get(image);
-  if (isPresent && (supply || ["missing", "if_not_present", "never", "build"].includes(policy))) return;
+  if (isPresent && !isPulledAgain(service, origins)) return;
   if (supply) return supply(host.unlocked, step);
   if (policy === "never") {
     throw new Error(
@@ -80,11 +84,13 @@ export async function stageImages(
   };
   for (const [name, { image, build }] of fresh) await ensureBuilt(build ? name : (builders.get(image) ?? name));
 
-  const ids = await imageIds(
-    host,
-    fresh.map(([, { image }]) => image),
-    step,
+  const references = fresh.map(([, { image }]) => image);
+  const isAsFound = fresh.every(
+    ([, service]) => !builders.has(service.image) && present.has(service.image) && !isPulledAgain(service, origins),
   );
+  const ids = isAsFound
+    ? new Map([...present].filter(([reference]) => references.includes(reference)))
+    : await imageIds(host, references, step);
   const images = services.map(([name, { image }]): [string, string] => {
     const id = pinned(name) ?? ids.get(image);
     if (id === undefined) {
@@ -100,7 +106,8 @@ export async function stageImages(
     ),
     step,
   );
-  const isBrought = (image: string): boolean => !present.has(image) || builders.has(image) || origins.suppliers.has(image);
+  const isBrought = (image: string): boolean =>
+    !present.has(image) || builders.has(image) || origins.suppliers.has(image);
   return {
     images: Object.fromEntries(images),
     brought: Object.fromEntries([...ids].filter(([image]) => isBrought(image))),

@@ -55,7 +55,9 @@ export function fingerprintOf({ model, images }: Revision, name: string): string
 /** The revision's services whose approved containers have run to their end. */
 export function completedOf({ containers }: StackRecord, revision: Revision): string[] {
   const ended = Object.values(containers).flatMap(({ completed, fingerprint }) => (completed ? [fingerprint] : []));
-  return ended.length > 0 ? Object.keys(revision.model.services).filter((name) => ended.includes(fingerprintOf(revision, name))) : [];
+  return ended.length > 0
+    ? Object.keys(revision.model.services).filter((name) => ended.includes(fingerprintOf(revision, name)))
+    : [];
 }
 
 /** A word for the stack's folder. */

@@ -40,7 +40,10 @@ export class Site extends RecordedSite<StackRecord> {
     if (!current) return;
     const completed = completedOf(record, current);
     for (const [id = "", service = ""] of this.undone?.printed.map((row) => row.split("/")) ?? []) {
-      record.containers[id] ??= { fingerprint: fingerprintOf(current, service), completed: completed.includes(service) };
+      record.containers[id] ??= {
+        fingerprint: fingerprintOf(current, service),
+        completed: completed.includes(service),
+      };
     }
   }
 

@@ -155,7 +155,12 @@ export class ComposeTarget extends HostedTarget<Revision> {
 
   private async placeFiles(model: Model, isRollback: boolean, step: Step): Promise<void> {
     const { site, wanted } = this;
-    if (!this.mountsCheckout) return placeFiles(site, model, isRollback, step);
+    if (!this.mountsCheckout) {
+      // The host has put the old files back, and the ledger does not know that yet.
+      const restored = isRollback || !site.undone ? undefined : currentOf(site.record);
+      if (restored) await placeFiles(site, restored.model, true, step);
+      return placeFiles(site, model, isRollback, step);
+    }
     const { mounts } = (wanted.returnsTo === undefined ? undefined : site.record.finished?.model) ?? wanted.model;
     const changed = Object.keys(model.mounts).filter(
       (path) => (mounts[path] ?? model.mounts[path]) !== model.mounts[path],
@@ -229,7 +234,7 @@ export class ComposeTarget extends HostedTarget<Revision> {
 
   protected async tidy(kept: readonly Revision[], step: Step): Promise<Partial<StackRecord>> {
     const { host, record } = this.site;
-    await tidy(this.site, kept, step);
+    await tidy(this.site, kept, step, this.containers.length > 0 ? this.containers : undefined);
     const needed = withEarlier(record, kept).flatMap(({ images }) => Object.values(images));
     return { brought: await pruneBrought(host, record, needed, step) };
   }

@@ -8,7 +8,7 @@ import { sequence, sh, type Script } from "../host/script";
 import { removeUnusedImage } from "../image";
 import { removeBoot } from "./boot";
 import { compose } from "./cli";
-import { PROJECT_LABEL } from "./containers";
+import { PROJECT_LABEL, type Container } from "./containers";
 import { onContainers } from "./converge";
 import { relativePathsOf } from "./model";
 import type { Revision } from "./record";
@@ -25,17 +25,17 @@ function removeNetworks({ projectName }: Site, kept: readonly Revision[]): Scrip
     done`;
 }
 
-/** Drops the stored files, secrets and image tags that none of `kept` uses. */
-export async function pruneStored(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
+/** Drops the stored files, secrets and image tags that none of `kept` uses. `containers` are the project's. */
+function pruning(site: Site, kept: readonly Revision[], containers: readonly Container[]): Script {
   const { layout, record } = site;
   const secretFiles = kept.flatMap(({ model, images }) =>
     Object.keys(render(model, images, layout, record.salt).secretFiles),
   );
   // Which secrets are mounted depends on all their users, so a container that stayed may mount one that the model now copies.
-  const mounted = (await site.containers(step))
+  const mounted = containers
     .flatMap(({ Mounts }) => Mounts)
     .map(({ Source }) => Source.replace(/^.*\/secrets\/(?=\w{64}$)|.*/s, ""));
-  const script = sequence([
+  return sequence([
     removeOthers(
       layout.path("store"),
       withEarlier(record, kept).flatMap(({ model }) => Object.values(model.mounts)),
@@ -47,21 +47,32 @@ export async function pruneStored(site: Site, kept: readonly Revision[], step: S
     ),
     sh`rm -rf ${`${layout.directory}/incoming`}`,
   ]);
-  await site.host.run("remove old files", script, step);
+}
+
+export async function pruneStored(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
+  await site.host.run("remove old files", pruning(site, kept, await site.containers(step)), step);
 }
 
 /** Removes the containers and networks that none of `kept` has, and then what was stored for them. */
-export async function tidy(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
-  const retired = (await site.containers(step)).filter(
-    ({ service }) => !kept.some(({ model }) => model.services[service]),
-  );
+export async function tidy(
+  site: Site,
+  kept: readonly Revision[],
+  step: Step,
+  known?: readonly Container[],
+): Promise<void> {
+  const containers = known ?? (await site.containers(step));
+  const retired = containers.filter(({ service }) => !kept.some(({ model }) => model.services[service]));
   const script = sequence([
     onContainers(["stop"], retired),
     onContainers(["rm", "--force"], retired),
     removeNetworks(site, kept),
+    pruning(
+      site,
+      kept,
+      containers.filter((container) => !retired.includes(container)),
+    ),
   ]);
   await site.host.run("remove old containers", script, step);
-  await pruneStored(site, kept, step);
 }
 
 /** Removes the record and all else but the data and its ledger. */

@@ -98,7 +98,9 @@ function restoreAll(model: Model, completed: readonly string[]): Script {
       ...Object.entries(model.services)
         .filter(([name]) => wave.includes(name))
         .map(([name, service]) => {
-          const followed = Object.entries(service.depends_on ?? {}).flatMap(([other, { restart }]) => (restart ? [other] : []));
+          const followed = Object.entries(service.depends_on ?? {}).flatMap(([other, { restart }]) =>
+            restart ? [other] : [],
+          );
           return sh`restore ${name} ${replicasOf(service)} ${String(completed.includes(name))} ${anchorsOf(service).join(" ")} ${followed.join(" ")} >&2`;
         }),
       ...wave

@@ -20,7 +20,10 @@ export class Site extends RecordedSite<UnitRecord> {
     const script = sh`${assertSystemd}; [ ! -e ${path} ] || cat ${path}; printf '\\0'; ${printTraces(directory)}`;
     const [json = "", traces = ""] = (await host.run("use systemd", script, step)).split("\0");
     const record = parseStored<UnitRecord>(json, `${path} on ${host.name}`);
-    const stored = { record: record ?? { format: RECORD_FORMAT, owner, installed: [] }, isRecorded: record !== undefined };
+    const stored = {
+      record: record ?? { format: RECORD_FORMAT, owner, installed: [] },
+      isRecorded: record !== undefined,
+    };
     const site = new Site({ host, lock, directory, ...stored, traces: parseTraces(traces) }, RECORD_FILE);
     site.noteUndone();
     return site;

@@ -136,10 +136,15 @@ export class UnitTarget extends HostedTarget<Revision> {
     const { site, original } = this;
     const { model } = this.revision;
     const name = unitNameOf(model);
-    const setAside = original && !isGroup(model) && { name: model.name, as: `${model.name}-before-${release.slice(-6)}` };
+    const setAside = original &&
+      !isGroup(model) && { name: model.name, as: `${model.name}-before-${release.slice(-6)}` };
     const originals = { ...site.record.originals, ...(original && { [name]: original }) };
     if (original?.text !== undefined) {
-      await site.host.run(`keep a copy of ${name}`, putFile(`${site.directory}/adopted-${name}`, original.text, "600"), step);
+      await site.host.run(
+        `keep a copy of ${name}`,
+        putFile(`${site.directory}/adopted-${name}`, original.text, "600"),
+        step,
+      );
     }
     this.adopted = { originals, setAside: setAside || site.record.setAside };
     return { ...this.adopted, brought: { ...site.record.brought, ...this.brought } };

@@ -20,7 +20,8 @@ function restoration(site: Site, from: Revision, to: Revision, replaced: readonl
   const { plan } = rendered;
   const stale = replaced.flatMap(({ files }) => Object.keys(files)).filter((path) => plan.files[path] === undefined);
   const { running } = site.record;
-  const isLeftRunning = !isGroup(from.model) && from.model.unit?.restartOnChange === false && running !== fingerprintOf(from);
+  const isLeftRunning =
+    !isGroup(from.model) && from.model.unit?.restartOnChange === false && running !== fingerprintOf(from);
   const mayRunAnother = running !== fingerprintOf(to) || running !== fingerprintOf(from);
   const restarts = isStarted(model) && !isGroup(model) && mayRunAnother && !isLeftRunning;
   // At boot it has a start job already, which a stop would cancel along with those of its dependants.
@@ -55,7 +56,14 @@ export function undoOf(
       true,
       to !== undefined,
     ),
-    ...(to ? restoration(site, from, to, plans.filter((plan) => plan.name === name)) : []),
+    ...(to
+      ? restoration(
+          site,
+          from,
+          to,
+          plans.filter((plan) => plan.name === name),
+        )
+      : []),
   ]);
   const preparation = sh`
     for unit in ${name === undefined ? sh`` : related(name, "RequiredBy,BoundBy")}; do

@@ -37,11 +37,18 @@ export async function pruneBrought(
   step: Step,
 ): Promise<Record<string, string> | undefined> {
   const stale = Object.entries(brought).filter(([, id]) => pending?.phase === "finishing" && !needed.includes(id));
-  const present = await imageIds(host, stale.map(([reference]) => reference), step);
+  const present = await imageIds(
+    host,
+    stale.map(([reference]) => reference),
+    step,
+  );
   // A tag that has moved on is no longer Berth's.
   const own = stale.flatMap(([reference, id]) => (present.get(reference) === id ? [reference] : []));
   const staying = await pruneTags(host, own, step);
-  const left = filterValues(brought, (_, reference) => staying.includes(reference) || !stale.some(([each]) => each === reference));
+  const left = filterValues(
+    brought,
+    (_, reference) => staying.includes(reference) || !stale.some(([each]) => each === reference),
+  );
   return Object.keys(left).length > 0 ? left : undefined;
 }
 

@@ -65,7 +65,9 @@ export class Lock {
 
   private beat(): void {
     const renew = async (): Promise<void> => {
-      await this.host.attempt(sh`:`, { signal: AbortSignal.timeout(BOOKKEEPING.seconds * 1000) }).catch(() => undefined);
+      await this.host
+        .attempt(sh`:`, { signal: AbortSignal.timeout(BOOKKEEPING.seconds * 1000) })
+        .catch(() => undefined);
       this.heartbeat?.refresh();
     };
     this.heartbeat = setTimeout(() => void renew(), (this.leaseSeconds * 1000) / BEATS_A_LEASE).unref();

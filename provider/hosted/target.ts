@@ -51,7 +51,9 @@ export abstract class HostedTarget<Revision extends Numbered> implements Target 
 
   private async armed(from: Revision, to: Revision | undefined, step: Step): Promise<Change<Revision>> {
     const { site } = this;
-    return site.lock && from.number !== to?.number ? { undo: await site.arm(await this.undoOf(from, to, step), step) } : {};
+    return site.lock && from.number !== to?.number
+      ? { undo: await site.arm(await this.undoOf(from, to, step), step) }
+      : {};
   }
 
   async upgrade(step: Step, release: string): Promise<void> {

@@ -69,7 +69,14 @@ export function revisionAfter(live: Deployment, next: Template): number | undefi
 }
 
 function closed(mark: KubernetesMark): KubernetesMark {
-  return { ...mark, unfinished: undefined, saved: undefined, restore: undefined, holder: undefined, revision: undefined };
+  return {
+    ...mark,
+    unfinished: undefined,
+    saved: undefined,
+    restore: undefined,
+    holder: undefined,
+    revision: undefined,
+  };
 }
 
 export function storedMarkOf({ metadata }: Deployment): KubernetesMark | undefined {

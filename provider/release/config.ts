@@ -35,7 +35,9 @@ export const configSchema = strictObject({
     .min(5, "must be at least 5.")
     .max(86_400, "must be at most 86400 (a day).")
     .default(60)
-    .describe("How long a host waits for a silent deployer. Then its lock expires, and an unverified upgrade is undone."),
+    .describe(
+      "How long a host waits for a silent deployer. Then its lock expires, and an unverified upgrade is undone.",
+    ),
   lockTimeoutSeconds: z
     .number()
     .min(0, "must be 0 or more.")

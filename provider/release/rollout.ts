@@ -14,7 +14,9 @@ function checkSeconds({ verify, timeoutSeconds }: Checked): number {
 /** By the deadlines. A member's `after` has all that it waits for, also through others. */
 function longestSeconds(members: readonly Member[], release: Checked): number {
   const own = new Map(members.map((member) => [member.name, member.timeoutSeconds + checkSeconds(member)]));
-  const chains = members.map(({ name, after }) => [name, ...after].reduce((sum, each) => sum + (own.get(each) ?? 0), 0));
+  const chains = members.map(({ name, after }) =>
+    [name, ...after].reduce((sum, each) => sum + (own.get(each) ?? 0), 0),
+  );
   return Math.max(0, ...chains) + checkSeconds(release);
 }
 

@@ -10,7 +10,10 @@ export interface Patience {
 }
 
 /** Repeats `attempt` for as long as it says who has a lock: "project shop on web1 is locked by ...". */
-export function awaitLock({ terms, report, signal }: Patience, attempt: () => Promise<string | undefined>): Promise<void> {
+export function awaitLock(
+  { terms, report, signal }: Patience,
+  attempt: () => Promise<string | undefined>,
+): Promise<void> {
   const giveUpAt = performance.now() + terms.lockTimeoutSeconds * 1000;
   return withStatus(report, async (show) => {
     for (let obstacle = await attempt(); obstacle !== undefined; obstacle = await attempt()) {

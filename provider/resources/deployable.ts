@@ -109,7 +109,12 @@ export async function withTrueState(
   return new PartialFailure(error.message + section("What runs now:", describe(after).join("\n")), after);
 }
 
-async function releaseAlone(kind: Deployable, resource: Applied, operation: Operation, tenure: Tenure): Promise<Properties> {
+async function releaseAlone(
+  kind: Deployable,
+  resource: Applied,
+  operation: Operation,
+  tenure: Tenure,
+): Promise<Properties> {
   const { run, report } = operation;
   const settings = resource.inputs as ReleaseSettings;
   const participant = await kind.enlist(resource, operation, { ...tenure, isLeaving: false, isAwaited: false });
@@ -120,7 +125,9 @@ async function releaseAlone(kind: Deployable, resource: Applied, operation: Oper
     const hosts = { deployer: run.hosts.local, host };
     await new Release([member], { settings, hosts, report, signal: run.signal }).run();
     const state = await observeResult(participant, operation);
-    report.status(`${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`);
+    report.status(
+      `${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`,
+    );
     return state;
   } catch (error) {
     const aftermath = (isSettled: boolean): Promise<Properties | undefined> => participant.aftermath(isSettled);
@@ -129,8 +136,11 @@ async function releaseAlone(kind: Deployable, resource: Applied, operation: Oper
 }
 
 export function standalone(kind: Deployable): Resource {
-  const catchUp = async (inputs: Properties, state: Properties | undefined, operation: Operation): Promise<Properties | undefined> =>
-    state && kind.catchUp?.({ id: operation.id ?? "", inputs, state }, operation);
+  const catchUp = async (
+    inputs: Properties,
+    state: Properties | undefined,
+    operation: Operation,
+  ): Promise<Properties | undefined> => state && kind.catchUp?.({ id: operation.id ?? "", inputs, state }, operation);
   return {
     ...kind,
     async diff(inputs, state, ignored, operation) {
@@ -141,6 +151,8 @@ export function standalone(kind: Deployable): Resource {
     preview: async (inputs, state, operation) =>
       kind.preview(inputs, (await catchUp(inputs, state, operation)) ?? state, operation),
     apply: (resource, operation) =>
-      withLock(kind.lockOf?.(resource.inputs, operation), operation, (tenure) => releaseAlone(kind, resource, operation, tenure)),
+      withLock(kind.lockOf?.(resource.inputs, operation), operation, (tenure) =>
+        releaseAlone(kind, resource, operation, tenure),
+      ),
   };
 }

@@ -23,7 +23,5 @@ export const UNSETTLED: Change = { path: ["phase"], kind: "delete" };
 
 /** An interrupted release, or a held one that is to end, needs an `up` even if no value differs. */
 export function phaseChanges({ finish }: Properties, { phase }: Properties): Change[] {
-  return phase === "interrupted" || (phase === "held" && finish !== "hold")
-    ? [UNSETTLED]
-    : [];
+  return phase === "interrupted" || (phase === "held" && finish !== "hold") ? [UNSETTLED] : [];
 }

@@ -21,7 +21,8 @@ interface Observable<Model, Site> extends Shape<Model> {
 function lagOf({ record, traces, undone, isRecorded }: Omit<RecordedSite, "save">, state: State): string | undefined {
   const revision = currentOf(record)?.number ?? 0;
   if (undone?.isComplete) return "has undone an upgrade whose deployer had gone";
-  if (record.pending || traces.isLocked || traces.hasUndo) return "has a release that is under way, or that was cut short";
+  if (record.pending || traces.isLocked || traces.hasUndo)
+    return "has a release that is under way, or that was cut short";
   if (!isRecorded) return state.revision > 0 ? "has no record of this deployment" : undefined;
   if (revision !== state.revision) return `is at revision ${revision}, and the state at ${state.revision}`;
   return (phaseOf(record) === "held") === (state.phase === "held") ? undefined : `has ${phaseOf(record)} the upgrade`;
@@ -35,7 +36,8 @@ export async function catchUp<Model, Site extends Omit<RecordedSite, "save">>(
 ): Promise<Properties | undefined> {
   const [inputs, state] = [resource.inputs as Inputs, resource.state as State];
   const { run, report, urn } = operation;
-  const isKnown = !hasUnknown(pick(inputs, ["host", "directory", kind.nameKey])) && inputs.directory === state.directory;
+  const isKnown =
+    !hasUnknown(pick(inputs, ["host", "directory", kind.nameKey])) && inputs.directory === state.directory;
   if (!run.lags.has(urn) || !isKnown || state.phase === "interrupted") return undefined;
   const look = async (step: Step): Promise<Properties | undefined> => {
     const site = await kind.open(inputs, operation, step);
@@ -46,10 +48,12 @@ export async function catchUp<Model, Site extends Omit<RecordedSite, "save">>(
   };
   const actual =
     run.lags.get(urn) ??
-    runStep({ report, signal: run.signal }, LOOK, (step) => orGiveUp(look(step), step.signal)).catch((error: unknown) => {
-      report.warn(`The plan starts from Pulumi's state, as the host's record cannot be read: ${messageOf(error)}`);
-      return undefined;
-    });
+    runStep({ report, signal: run.signal }, LOOK, (step) => orGiveUp(look(step), step.signal)).catch(
+      (error: unknown) => {
+        report.warn(`The plan starts from Pulumi's state, as the host's record cannot be read: ${messageOf(error)}`);
+        return undefined;
+      },
+    );
   run.lags.set(urn, actual);
   const found = await actual;
   // It may hold secrets that only the host's record had.

@@ -157,7 +157,9 @@ export function onHost<Model, Site extends ModelledSite>(kind: HostedKind<Model,
       const { run, report, urn } = operation;
       const inputs = properties as Inputs;
       assertSomethingToRollBack(inputs, state);
-      const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) => open(inputs, operation, step, role.lock));
+      const site = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
+        open(inputs, operation, step, role.lock),
+      );
       // A member that another has taken over has nothing left to recover or roll back.
       if (role.isLeaving && state && !(site.isRecorded && isOwnedBy(site.record, { urn, id }))) {
         const unchanged = (): Promise<Properties> => Promise.resolve(state);

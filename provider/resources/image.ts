@@ -79,7 +79,12 @@ async function release(host: Host, old: State, wanted: readonly string[], step: 
 }
 
 /** On the machine that builds, too. Gives the tags that are left. */
-async function pruneEarlier(hosts: readonly Host[], earlier: readonly string[], most: number, step: Step): Promise<string[] | undefined> {
+async function pruneEarlier(
+  hosts: readonly Host[],
+  earlier: readonly string[],
+  most: number,
+  step: Step,
+): Promise<string[] | undefined> {
   const staying = await all(new Set(hosts), (host) => pruneTags(host, earlier.slice(most), step));
   const left = earlier.filter((reference, index) => index < most || staying.flat().includes(reference));
   return left.length > 0 ? left : undefined;

@@ -50,7 +50,11 @@ function blame(part: Part, error: unknown): Error {
   return new Error(`${part.name}: ${messageOf(error)}${part.wanted ? "" : `\n${FORGET}`}`, { cause: error });
 }
 
-async function enlist(id: string, parts: readonly Part[], tenureOf: (part: Part) => Tenure): Promise<Map<Part, Participant>> {
+async function enlist(
+  id: string,
+  parts: readonly Part[],
+  tenureOf: (part: Part) => Tenure,
+): Promise<Map<Part, Participant>> {
   const awaited = new Set(parts.flatMap(({ wanted }) => wanted?.after ?? []));
   const enlisted = await all(parts, async (part) => {
     const role = { ...tenureOf(part), isLeaving: !part.wanted, isAwaited: awaited.has(part.name) };

@@ -149,7 +149,8 @@ async function memberFor({ piece, to }: Return, finish: string, tenure: Tenure):
 export function runReturn(returns: readonly Return[], settings: Properties, operation: Operation): Promise<void> {
   const { run, report } = operation;
   const finish = returns.every(({ to }) => to === undefined) ? "rollback" : "auto";
-  const placeOf = ({ piece }: Return): Lockable | undefined => piece.type.lockOf?.(piece.resource.inputs, piece.operation);
+  const placeOf = ({ piece }: Return): Lockable | undefined =>
+    piece.type.lockOf?.(piece.resource.inputs, piece.operation);
   return withLocks(returns, { placeOf }, operation, async (tenureOf) => {
     await all(returns, async ({ piece, from }) => {
       if (same(positionOf(await recall(piece)), from)) return;

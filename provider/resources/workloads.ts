@@ -81,7 +81,11 @@ async function enlist(
     Site.open(platform, { ...inputs, [listKey]: specs }, known, operation, step);
   // `pendingUpgrade` overrules a lock too, for a holder that the user knows to be dead.
   const waits = !role.isAlone && inputs.pendingUpgrade === "refuse";
-  const site = await openWhenFree((step) => open(state, step), (found) => (waits ? found.obstacle(state) : undefined), operation);
+  const site = await openWhenFree(
+    (step) => open(state, step),
+    (found) => (waits ? found.obstacle(state) : undefined),
+    operation,
+  );
   if (!site) {
     const { owner } = memoryOf(state, listKey, urn);
     const bare = { ...settingsOf(inputs), format: STATE_FORMAT, phase: "finished", owner, [listKey]: {} };

@@ -28,13 +28,21 @@ function watchProcesses() {
   return () => (clearInterval(timer), [...seen].join("\n"));
 }
 
-const linesWithCanary = (text: string) => text.split("\n").filter((line) => line.includes(CANARY)).map((line) => line.slice(0, 300));
+const linesWithCanary = (text: string) =>
+  text
+    .split("\n")
+    .filter((line) => line.includes(CANARY))
+    .map((line) => line.slice(0, 300));
 
 test("no secret is in any output, state, plan, process argument, journal, label or file that others can read", async () => {
   const project = new Project(
     {
-      "compose.yaml": { services: { app: idle({ environment: { URL: "db://app:${PASSWORD}@db" }, secrets: ["variable"] }) }, secrets: { variable: { environment: "PASSWORD" } } },
-      "image/Dockerfile": "FROM busybox:1.37\nARG TOKEN\nRUN --mount=type=secret,id=key cat /run/secrets/key && echo $TOKEN",
+      "compose.yaml": {
+        services: { app: idle({ environment: { URL: "db://app:${PASSWORD}@db" }, secrets: ["variable"] }) },
+        secrets: { variable: { environment: "PASSWORD" } },
+      },
+      "image/Dockerfile":
+        "FROM busybox:1.37\nARG TOKEN\nRUN --mount=type=secret,id=key cat /run/secrets/key && echo $TOKEN",
     },
     "host2",
   );
@@ -54,7 +62,10 @@ END
     if (url.startsWith("/check")) exposed.push(await on("host2", search, CANARY), ...marks());
     response.end(url.startsWith("/check") ? `rejected ${COMPUTED}` : "file");
   });
-  const marks = () => linesWithCanary(JSON.stringify([rancher.service("shop/api").launchConfig.labels, kubernetes.deployment("shop/api").metadata]));
+  const marks = () =>
+    linesWithCanary(
+      JSON.stringify([rancher.service("shop/api").launchConfig.labels, kubernetes.deployment("shop/api").metadata]),
+    );
 
   const hidden = (place: string, version = "") => code(`pulumi.interpolate\`\${canary}-${place}${version}\``);
   const program = (version: string, isRejected: boolean) => {
@@ -67,16 +78,38 @@ END
     };
     const members = {
       compose: {
-        compose: { host, projectName: name, watchSeconds: 0, files: ["compose.yaml"], env: { PASSWORD: at("env") }, services, secrets: { copied: { content: at("copied") }, mounted: { content: at("mounted") } }, configs: { conf: { content: at("config") } } },
+        compose: {
+          host,
+          projectName: name,
+          watchSeconds: 0,
+          files: ["compose.yaml"],
+          env: { PASSWORD: at("env") },
+          services,
+          secrets: { copied: { content: at("copied") }, mounted: { content: at("mounted") } },
+          configs: { conf: { content: at("config") } },
+        },
         verify: [{ command: code(`pulumi.interpolate\`: \${canary}; sleep 0.2\``), on: "host" }],
       },
       container: {
-        container: { host: root, name, watchSeconds: 0, ...idle(), env: { KEY: at("variable"), LINES: code("pulumi.interpolate`a\\n${canary}`") }, files: { "/key": at("file") }, unit: { beforeStart: [code("pulumi.interpolate`: ${canary}; sleep 0.2`")] } },
+        container: {
+          host: root,
+          name,
+          watchSeconds: 0,
+          ...idle(),
+          env: { KEY: at("variable"), LINES: code("pulumi.interpolate`a\\n${canary}`") },
+          files: { "/key": at("file") },
+          unit: { beforeStart: [code("pulumi.interpolate`: ${canary}; sleep 0.2`")] },
+        },
       },
       rancher: { rancher: { stack: "shop", watchSeconds: 0, services: api } },
       kubernetes: { kubernetes: { namespace: "shop", watchSeconds: 0, deployments: api } },
     };
-    const check = { http: code(`pulumi.interpolate\`${server.url}/check?token=\${canary}\``), headers: { Authorization: at("header") }, retry: false, body: isRejected ? "welcome" : undefined };
+    const check = {
+      http: code(`pulumi.interpolate\`${server.url}/check?token=\${canary}\``),
+      headers: { Authorization: at("header") },
+      retry: false,
+      body: isRejected ? "welcome" : undefined,
+    };
     return project.program(`
       const canary = ${isRejected ? `pulumi.secret("${COMPUTED}")` : 'new pulumi.Config().requireSecret("canary")'};
       const provider = new berth.Provider("berth", ${js({ rancher: { url: rancher.url, ...key }, kubernetes: { url: kubernetes.url, token: kubernetes.token }, preflight: [code("pulumi.interpolate`: ${canary}; sleep 0.2`")] })});
@@ -97,13 +130,20 @@ END
   output += (await project.berth("plan", "--stack=accept")).output;
   const failure = await project.fails(...UP, "--debug");
   output += failure + (await project.succeeds("refresh", "--yes", "--skip-preview", "--debug"));
-  for (const command of ["status", "history", "logs"]) output += (await project.berth(command, "--stack=accept")).output;
+  for (const command of ["status", "history", "logs"])
+    output += (await project.berth(command, "--stack=accept")).output;
   const processes = stop();
 
-  expect(await on("host2", `docker exec ${name} cat /key; docker exec ${name}-frozen-1 cat /run/secrets/mounted`)).toBe(`${CONFIGURED}-file-1${CONFIGURED}-mounted-1`);
+  expect(await on("host2", `docker exec ${name} cat /key; docker exec ${name}-frozen-1 cat /run/secrets/mounted`)).toBe(
+    `${CONFIGURED}-file-1${CONFIGURED}-mounted-1`,
+  );
   expect(failure).toMatch(/rejected \[secret\][^]*The rollback succeeded/);
   expect(processes).toMatch(/docker buildx build[^\n]*--build-arg=TOKEN /);
-  const stored = await start("grep", ["-rl", "-f-", project.backend, project.env.TMPDIR, join(project.folder, "plan.json")], { input: CANARY }).done;
+  const stored = await start(
+    "grep",
+    ["-rl", "-f-", project.backend, project.env.TMPDIR, join(project.folder, "plan.json")],
+    { input: CANARY },
+  ).done;
   expect({
     output: linesWithCanary(output),
     stored: stored.output,
@@ -113,6 +153,9 @@ END
 
   // The search does find one.
   await on("host2", `tee /etc/${name} | logger`, CANARY);
-  expect((await on("host2", `${search}; rm /etc/${name}`, CANARY)).split("\n")).toEqual([`/etc/${name}`, expect.stringContaining(CANARY)]);
+  expect((await on("host2", `${search}; rm /etc/${name}`, CANARY)).split("\n")).toEqual([
+    `/etc/${name}`,
+    expect.stringContaining(CANARY),
+  ]);
   await project.destroy();
 });

@@ -18,16 +18,40 @@ const fileName = anyText.map((text) => `x${text.replace(/[/:]/g, "")}`).filter((
 test("any text in values, arguments, labels, secrets and paths reaches the container, also when the host undoes an upgrade", async () => {
   const name = uniqueName();
   const directory = `/tmp/${name}${ODD}`;
-  const app = deployment("ComposeStack", "deploy@host2", { projectName: name, directory, watchSeconds: 0, removeDataOnDestroy: true });
+  const app = deployment("ComposeStack", "deploy@host2", {
+    projectName: name,
+    directory,
+    watchSeconds: 0,
+    removeDataOnDestroy: true,
+  });
   app.urn += `${ODD}\n`;
   app.config = { leaseSeconds: 5 };
   app.defaults["host"] = { ssh: "deploy@host2", sshConfig: `ssh${ODD}` };
   const argsOf = (texts: string[], names: string[]) => {
     writeFiles(app.folder, {
-      [`-${ODD}.yaml`]: { services: { app: { environment: numbered("I", texts.map((_, index) => `\${E${index}}`)) } } },
-      ...Object.fromEntries(names.flatMap((each, index) => [[`${index}${each}`, texts[index]], [`all/${index}${each}`, texts[index]]])),
+      [`-${ODD}.yaml`]: {
+        services: {
+          app: {
+            environment: numbered(
+              "I",
+              texts.map((_, index) => `\${E${index}}`),
+            ),
+          },
+        },
+      },
+      ...Object.fromEntries(
+        names.flatMap((each, index) => [
+          [`${index}${each}`, texts[index]],
+          [`all/${index}${each}`, texts[index]],
+        ]),
+      ),
     });
-    const binds = names.map((each, index) => ({ type: "bind", source: `./${index}${each}`, target: `/p/${index}${each}`, read_only: true }));
+    const binds = names.map((each, index) => ({
+      type: "bind",
+      source: `./${index}${each}`,
+      target: `/p/${index}${each}`,
+      read_only: true,
+    }));
     const service = {
       image: "busybox:1.37",
       stop_signal: "SIGKILL",
@@ -55,10 +79,19 @@ test("any text in values, arguments, labels, secrets and paths reaches the conta
     expect(Buffer.from(environment, "hex").toString().split("\0")).toEqual(
       expect.arrayContaining(texts.flatMap((text, index) => [`V${index}=${text}`, `I${index}=${text}`])),
     );
-    expect(files).toEqual([`key${texts.join("")}`, `conf${texts.join("")}`, ...names.flatMap((_, index) => [texts[index], texts[index]])].map(hex));
+    expect(files).toEqual(
+      [
+        `key${texts.join("")}`,
+        `conf${texts.join("")}`,
+        ...names.flatMap((_, index) => [texts[index], texts[index]]),
+      ].map(hex),
+    );
     const [{ Config, Mounts }] = JSON.parse(await on("host2", `docker inspect ${name}-app-1`));
     expect(Config.Labels).toMatchObject(numbered("label", texts));
-    expect(Mounts.map(({ Destination }) => Destination).sort()).toEqual(["/all", ...names.map((each, index) => `/p/${index}${each}`)]);
+    expect(Mounts.map(({ Destination }) => Destination).sort()).toEqual([
+      "/all",
+      ...names.map((each, index) => `/p/${index}${each}`),
+    ]);
   };
 
   let last: [string[], string[]];
@@ -79,7 +112,8 @@ test("any text in values, arguments, labels, secrets and paths reaches the conta
 
 test("Compose files and env files mean the same however they are saved, or the line is named", async () => {
   const files = {
-    "compose.yaml": "include:\n  - other.yaml\nservices:\n  web:\n    image: ${IMAGE}\n    env_file: web.env\n    labels:\n      size: größe ${SIZE}\n",
+    "compose.yaml":
+      "include:\n  - other.yaml\nservices:\n  web:\n    image: ${IMAGE}\n    env_file: web.env\n    labels:\n      size: größe ${SIZE}\n",
     "other.yaml": "services:\n  db:\n    image: busybox:1.37\n",
     ".env": "IMAGE=busybox:1.37\nSIZE='über'\n",
     "web.env": 'FIRST=größe\nLAST="a b"\n',

@@ -14,12 +14,24 @@ function stack(files = {}, extra = {}) {
   const app = deployment("ComposeStack", "deploy@host2", defaults, files);
   app.config = { leaseSeconds: 5 };
   const containers = async () => {
-    const listed = await on("host2", `docker ps --filter label=com.docker.compose.project=${name} --format '{{.Names}} {{.ID}}'`);
-    return Object.fromEntries(listed.replaceAll(`${name}-`, "").split("\n").filter(Boolean).map((line) => line.split(" ")));
+    const listed = await on(
+      "host2",
+      `docker ps --filter label=com.docker.compose.project=${name} --format '{{.Names}} {{.ID}}'`,
+    );
+    return Object.fromEntries(
+      listed
+        .replaceAll(`${name}-`, "")
+        .split("\n")
+        .filter(Boolean)
+        .map((line) => line.split(" ")),
+    );
   };
   const directory = extra["directory"] ?? `/home/deploy/.local/state/berth/${name}`;
   const undone = () =>
-    eventually(() => on("host2", `cd '${directory}'; cat berth-undo*/log >&2; ls berth-undo*/done; ! ls berth-lock*`), 120);
+    eventually(
+      () => on("host2", `cd '${directory}'; cat berth-undo*/log >&2; ls berth-undo*/done; ! ls berth-lock*`),
+      120,
+    );
   return { name, app, containers, directory, undone };
 }
 
@@ -48,14 +60,19 @@ test("a host undoes a dead deployer's upgrade whole, to the held revision, and t
 
   writeFiles(app.folder, { "conf/a": "a2", "conf/new": "2" });
   const run = await upToCheck(app, args("v2", { added: idle(), db: { ...db, scale: 2 } }));
-  expect([await get(port, "/", HOST2), await on("deploy@host2", "crontab -l")]).toEqual(["v2", expect.stringContaining("berth-undo")]);
+  expect([await get(port, "/", HOST2), await on("deploy@host2", "crontab -l")]).toEqual([
+    "v2",
+    expect.stringContaining("berth-undo"),
+  ]);
   await run.die();
   await undone();
 
   const after = await containers();
   expect(Object.keys(after).sort()).toEqual(["db-1", "dropped-1", "sidecar-1", "web-1"]);
   expect(after).toMatchObject({ "db-1": before["db-1"], "dropped-1": before["dropped-1"] });
-  expect(await on("host2", `docker exec ${name}-web-1 sh -c 'cat /conf/* /run/secrets/key /anonymous/file'`)).toBe("a11key-v1data");
+  expect(await on("host2", `docker exec ${name}-web-1 sh -c 'cat /conf/* /run/secrets/key /anonymous/file'`)).toBe(
+    "a11key-v1data",
+  );
   expect(await on("host2", `docker exec ${name}-sidecar-1 wget -qO- http://127.0.0.1/`)).toBe("v1");
 
   rmSync(`${app.folder}/conf/new`);
@@ -85,7 +102,9 @@ test("a lease is kept for as long as its deployer lives, and one that was silent
 
   const rival = deployment("ComposeStack", "deploy@host2", { projectName: name, services: { web: idle() } });
   rival.config = { lockTimeoutSeconds: 7 };
-  expect(await rival.upFails({})).toMatch(/^project \w+ on deploy@host2 is locked by \S+ \(shop\/accept, since 20.*Nothing was changed/);
+  expect(await rival.upFails({})).toMatch(
+    /^project \w+ on deploy@host2 is locked by \S+ \(shop\/accept, since 20.*Nothing was changed/,
+  );
   expect([rival.statuses.at(0), await get(port, "/", HOST2)]).toEqual([expect.stringMatching(/^waiting: /), "v2"]);
 
   const resume = run.stall();

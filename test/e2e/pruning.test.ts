@@ -43,7 +43,10 @@ test("an Image keeps as many earlier tags as the config says, and those that a d
     await image.up({});
     return image.state.ref.replace(/.*:/, "");
   };
-  const [first] = [await build(1), await on("host2", `docker tag ${image.state.ref} berth-keep:${repository}-000000000000`)];
+  const [first] = [
+    await build(1),
+    await on("host2", `docker tag ${image.state.ref} berth-keep:${repository}-000000000000`),
+  ];
   const [, third, fourth] = [await build(2), await build(3), await build(4)];
   expect(await tagsOf(repository)).toEqual([first, third, fourth].sort());
   await image.destroy();

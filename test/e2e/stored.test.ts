@@ -31,7 +31,11 @@ test("state, records, marks and cache show no change, and can be repaired, rolle
   cpSync(SSH_CONFIG, join(project.folder, "ssh_config"));
   const [rancher, kubernetes] = [await startRancher({ isEmpty: true }), await startKubernetes()];
   const download = await startServer((_, response) => response.writeHead(410).end());
-  rancher.addService("shop/api", { image: "shop/api:2", scale: 2, launchConfig: { labels: { "berth.release": marks.rancher } } });
+  rancher.addService("shop/api", {
+    image: "shop/api:2",
+    scale: 2,
+    launchConfig: { labels: { "berth.release": marks.rancher } },
+  });
   kubernetes.edit("shop/api", ({ metadata, spec }) => {
     metadata.annotations["berth.release"] = marks.kubernetes;
     spec.template.spec.containers[0].image = "shop/api:2";
@@ -58,17 +62,38 @@ test("state, records, marks and cache show no change, and can be repaired, rolle
   }
   const { accessKey, secretKey } = rancher.environmentKey();
   project.isLaunched = true;
-  project.env = { VERSION: "2", DOWNLOAD_URL: download.url, RANCHER_URL: rancher.url, RANCHER_ACCESS_KEY: accessKey, RANCHER_SECRET_KEY: secretKey };
-  await project.succeeds("config", "set", "berth:kubernetes", JSON.stringify({ url: kubernetes.url, token: kubernetes.token }));
+  project.env = {
+    VERSION: "2",
+    DOWNLOAD_URL: download.url,
+    RANCHER_URL: rancher.url,
+    RANCHER_ACCESS_KEY: accessKey,
+    RANCHER_SECRET_KEY: secretKey,
+  };
+  await project.succeeds(
+    "config",
+    "set",
+    "berth:kubernetes",
+    JSON.stringify({ url: kubernetes.url, token: kubernetes.token }),
+  );
   const state = JSON.parse(adapted("state.json"));
-  state.deployment.secrets_providers = JSON.parse((await (await project.start("stack", "export")).done).stdout).deployment.secrets_providers;
+  state.deployment.secrets_providers = JSON.parse(
+    (await (await project.start("stack", "export")).done).stdout,
+  ).deployment.secrets_providers;
   await project.write({ "state.json": state }).succeeds("stack", "import", "--file=state.json");
 
   expect(await project.up("--expect-no-changes")).not.toContain("warning");
   await project.up("--refresh");
   const running = () =>
-    on("host1", "docker exec stored-app-1 sh -c 'echo $VERSION $(cat /conf/version /run/secrets/key)'; docker exec stored cat /version");
-  expect([await running(), project.state.revision, download.requests, rancher.writes]).toEqual(["2 2key-2\n2", 2, [], []]);
+    on(
+      "host1",
+      "docker exec stored-app-1 sh -c 'echo $VERSION $(cat /conf/version /run/secrets/key)'; docker exec stored cat /version",
+    );
+  expect([await running(), project.state.revision, download.requests, rancher.writes]).toEqual([
+    "2 2key-2\n2",
+    2,
+    [],
+    [],
+  ]);
   for (const name of ["stack", "release/stored"]) {
     expect(await project.berth("rollback", name, "--yes", "--stack=accept")).toMatchObject({ code: 0 });
   }

@@ -25,7 +25,11 @@ async function runInto(rig: Rig, [name, step]: Case) {
     awaitsCancel: fault.cancels,
     isElsewhere: true,
   };
-  const project = rig.program(rig.version + 1, { verify: [{ command: String(!failsCheck), timeoutSeconds: 5 }] }, fault.changes);
+  const project = rig.program(
+    rig.version + 1,
+    { verify: [{ command: String(!failsCheck), timeoutSeconds: 5 }] },
+    fault.changes,
+  );
   const { env } = project;
   project.env = { ...env, NODE_OPTIONS: `--require ${join(__dirname, "trap.js")}`, TRAP: JSON.stringify(trap) };
   // A program that is served inline would be left waiting for the engine.
@@ -56,7 +60,8 @@ async function survive(rig: Rig, [name, step]: Case) {
   let said = output;
   try {
     if (fault.says) expect(output).toMatch(fault.says);
-    const isCommitted = step === "mid-commit" || step === "clean-up" || /passed its checks|release is complete/.test(output);
+    const isCommitted =
+      step === "mid-commit" || step === "clean-up" || /passed its checks|release is complete/.test(output);
     if (fault.cancels && !isCommitted) expect(code).not.toBe(0);
     // In the other cases the next run meets the dead one's lock, and races with the host.
     if (draw(3, name, step, "patience") > 0) {

@@ -73,11 +73,20 @@ export const FAULTS: Record<string, Fault> = {
     ["compose", "container"].flatMap((member): [string, Fault][] => [
       [
         `failed pull (${member})`,
-        { steps: ["stage"], changes: { [member]: { image: "localhost:5000/absent:1" } }, says: /Cannot pull[^]*No running container was touched/ },
+        {
+          steps: ["stage"],
+          changes: { [member]: { image: "localhost:5000/absent:1" } },
+          says: /Cannot pull[^]*No running container was touched/,
+        },
       ],
       [
         `port taken (${member})`,
-        { steps: ["upgrade"], strike: (victims) => takePort(victims, member, victims.rig.version + 1), lift: freePorts, says: /address already in use[^]*The rollback succeeded/ },
+        {
+          steps: ["upgrade"],
+          strike: (victims) => takePort(victims, member, victims.rig.version + 1),
+          lift: freePorts,
+          says: /address already in use[^]*The rollback succeeded/,
+        },
       ],
     ]),
   ),
@@ -92,14 +101,25 @@ export const FAULTS: Record<string, Fault> = {
     says: /The rollback FAILED[^]*What runs now/,
   },
   "disk full": { shape: "small disk", strike: ({ rig }) => rig.fillDisk(), lift: ({ rig }) => rig.freeDisk() },
-  "server answers 5xx": onServers({ when: isWrite, times: 2, effect: { status: 500 } }, { when: always, times: 3, effect: { status: 503 } }),
+  "server answers 5xx": onServers(
+    { when: isWrite, times: 2, effect: { status: 500 } },
+    { when: always, times: 3, effect: { status: 503 } },
+  ),
   "server hangs": onServers({ when: always, effect: "hang" }),
-  "server drops a response": onServers({ when: isWrite, times: 2, effect: "drop-response" }, { when: always, effect: "drop-response" }),
+  "server drops a response": onServers(
+    { when: isWrite, times: 2, effect: "drop-response" },
+    { when: always, effect: "drop-response" },
+  ),
 };
 
 /** A number below `limit` that follows from the seed and the words. */
 export function draw(limit: number, ...words: string[]) {
-  return createHash("sha256").update([SEED, ...words].join()).digest().readUInt32BE() % limit;
+  return (
+    createHash("sha256")
+      .update([SEED, ...words].join())
+      .digest()
+      .readUInt32BE() % limit
+  );
 }
 
 export type Case = [fault: string, step: keyof typeof STEPS];

@@ -63,7 +63,8 @@ export class Rig {
       printf '[Service]\\nExecStart=sleep infinity\\n' >/etc/systemd/system/${name}-unit.service`,
     );
     await this.program(1).up();
-    if (this.hasHost) await on(this.host, `for c in ${name}-web-1 ${name}; do docker exec $c sh -c 'echo precious >/data/file'; done`);
+    if (this.hasHost)
+      await on(this.host, `for c in ${name}-web-1 ${name}; do docker exec $c sh -c 'echo precious >/data/file'; done`);
     return this;
   }
 
@@ -79,9 +80,31 @@ export class Rig {
     };
     const hosted = { watchSeconds: 0.2, removeDataOnDestroy: true };
     const onHost = {
-      compose: { ...hosted, host: relay.spec("deploy"), projectName: name, directory: `${base}/compose`, services, volumes: { data: {} } },
-      container: { ...hosted, ...container, command, env: environment, host: relay.spec("root"), name, directory: `${base}/container`, volumes: ["./data:/data"] },
-      target: { host: relay.spec("root"), name, directory: `${base}/target`, units: [`${name}-unit.service`], unit: { description: v } },
+      compose: {
+        ...hosted,
+        host: relay.spec("deploy"),
+        projectName: name,
+        directory: `${base}/compose`,
+        services,
+        volumes: { data: {} },
+      },
+      container: {
+        ...hosted,
+        ...container,
+        command,
+        env: environment,
+        host: relay.spec("root"),
+        name,
+        directory: `${base}/container`,
+        volumes: ["./data:/data"],
+      },
+      target: {
+        host: relay.spec("root"),
+        name,
+        directory: `${base}/target`,
+        units: [`${name}-unit.service`],
+        unit: { description: v },
+      },
     };
     const api = { api: { image: `shop/api:${version}` } };
     const kinds = {

@@ -12,14 +12,23 @@ describe.each([
     await app.up({ [list]: versions(1) });
     const second = new Deployment(type, config, app.defaults);
     second.stored = structuredClone(app.stored);
-    return { app, second, config, running, server, at: (version, extra = {}) => ({ [list]: versions(version), ...extra }) };
+    return {
+      app,
+      second,
+      config,
+      running,
+      server,
+      at: (version, extra = {}) => ({ [list]: versions(version), ...extra }),
+    };
   }
 
   test("a second run of the stack is refused by the holder's name, or waits, and another stack is refused", async () => {
     const { app, second, config, running, at } = await twoRuns();
     const first = await upToCheck(app, at(2));
     second.config = { ...config, lockTimeoutSeconds: 0 };
-    expect(await second.upFails(at(3))).toMatch(/^\w+ in .* is locked by \S+ \(shop\/accept, since .*\), until 20.* Nothing was changed/);
+    expect(await second.upFails(at(3))).toMatch(
+      /^\w+ in .* is locked by \S+ \(shop\/accept, since .*\), until 20.* Nothing was changed/,
+    );
     const other = new Deployment(type, config, app.defaults);
     other.urn = other.urn.replace("accept", "production");
     expect(await other.upFails(at(3))).toMatch(/by another Berth resource or stack .*, from \S+ \(shop\/accept/);

@@ -30,7 +30,8 @@ const piece = fc.oneof(
 );
 export const anyText = fc.array(piece, { maxLength: 6 }).map((pieces) => pieces.join(""));
 export const some = (arbitrary, count) => fc.array(arbitrary, { minLength: count, maxLength: count });
-export const numbered = (prefix, values) => Object.fromEntries(values.map((value, index) => [`${prefix}${index}`, value]));
+export const numbered = (prefix, values) =>
+  Object.fromEntries(values.map((value, index) => [`${prefix}${index}`, value]));
 export const hex = (text) => Buffer.from(text).toString("hex");
 
 export const SEEDED = {

@@ -21,7 +21,10 @@ export class Relay {
   });
 
   constructor(private readonly host: string) {
-    this.sshConfig = join(tempFolder({ config: `HostKeyAlias ${addressOf(host)}\nInclude "${SSH_CONFIG}"\n` }), "config");
+    this.sshConfig = join(
+      tempFolder({ config: `HostKeyAlias ${addressOf(host)}\nInclude "${SSH_CONFIG}"\n` }),
+      "config",
+    );
   }
 
   async listen() {

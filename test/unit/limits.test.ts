@@ -11,15 +11,38 @@ import { tempFolder, writeFiles } from "../support/folder";
 const range = (count: number) => Array.from({ length: count }, (_, index) => index);
 const named = (count: number, value: unknown) => Object.fromEntries(range(count).map((index) => [`n${index}`, value]));
 const nested = (depth: number) => range(depth).reduce((inner) => ({ a: inner }), {});
-const doubling = (line: (next: number, last: number) => string) => range(60).map((n) => line(n + 1, n)).join("\n");
+const doubling = (line: (next: number, last: number) => string) =>
+  range(60)
+    .map((n) => line(n + 1, n))
+    .join("\n");
 
 test.each([
-  ["ComposeStack", { services: { web: { deploy: nested(200) } } }, {}, /^services.web.deploy: is nested more than 100 levels/],
+  [
+    "ComposeStack",
+    { services: { web: { deploy: nested(200) } } },
+    {},
+    /^services.web.deploy: is nested more than 100 levels/,
+  ],
   ["ComposeStack", { services: named(2001, { image: "a" }) }, {}, /^services: there are more than 2000/],
   ["ComposeStack", { env: { KEY: "x".repeat(1 << 17) } }, {}, /^env.KEY: is larger than the 128 kB/],
-  ["ComposeStack", {}, { "compose.yaml": Buffer.alloc(17 << 20, "#") }, /compose.yaml cannot be read: it is larger than 16 MB/],
-  ["ComposeStack", {}, { "compose.yaml": `x: ${"[".repeat(1e6)}` }, /compose.yaml cannot be read: it is nested more than 100/],
-  ["ComposeStack", {}, { "compose.yaml": `x:\n${"- ".repeat(5000)}a` }, /compose.yaml cannot be read: .*nested more than 100/],
+  [
+    "ComposeStack",
+    {},
+    { "compose.yaml": Buffer.alloc(17 << 20, "#") },
+    /compose.yaml cannot be read: it is larger than 16 MB/,
+  ],
+  [
+    "ComposeStack",
+    {},
+    { "compose.yaml": `x: ${"[".repeat(1e6)}` },
+    /compose.yaml cannot be read: it is nested more than 100/,
+  ],
+  [
+    "ComposeStack",
+    {},
+    { "compose.yaml": `x:\n${"- ".repeat(5000)}a` },
+    /compose.yaml cannot be read: .*nested more than 100/,
+  ],
   ["ComposeStack", {}, { "compose.yaml": "x: &x\n  y: *x" }, /compose.yaml cannot be read: .*nested more than 100/],
   [
     "ComposeStack",
@@ -58,7 +81,8 @@ test("a service that could not start, or would swamp its host, is refused by key
   assertRunnable("web", { image: "a", scale: 1000, command: ["x".repeat((1 << 17) - 1)] });
 });
 
-const hocon = (text: string | Buffer, key = "x60") => readHocon(join(tempFolder({ "a.conf": text }), "a.conf"), key, {}, () => {});
+const hocon = (text: string | Buffer, key = "x60") =>
+  readHocon(join(tempFolder({ "a.conf": text }), "a.conf"), key, {}, () => {});
 
 test.each([
   ["x0 = a\n" + doubling((next, last) => `x${next} = \${x${last}}\${x${last}}`), "expand too far"],
@@ -72,7 +96,13 @@ test.each([
 
 test("HOCON with a long chain of substitutions, or with many lines, is read", () => {
   expect(hocon("x0 = a\n" + doubling((next, last) => `x${next} = \${x${last}}`))).toBe("a");
-  expect(hocon(range(20_000).map((n) => `x${n} = ${n}\n`).join(""))).toBe("60");
+  expect(
+    hocon(
+      range(20_000)
+        .map((n) => `x${n} = ${n}\n`)
+        .join(""),
+    ),
+  ).toBe("60");
 });
 
 test("references that expand to nothing cannot go on for ever", () => {

@@ -194,7 +194,8 @@ class World {
       machine.expire(outcomes[index] === "complete");
       if (isAtRest) expect(machine.running).toBe(before);
       // Half-way through bringing back what is committed, there is nothing unverified to undo.
-      if (outcomes[index] === "complete" && machine.running !== HALF) expect(this.verified[index]).toContain(machine.running);
+      if (outcomes[index] === "complete" && machine.running !== HALF)
+        expect(this.verified[index]).toContain(machine.running);
     }
   }
 
@@ -207,11 +208,14 @@ class World {
 }
 
 const MOST_MEMBERS = 5;
-const perMember = <T>(arbitrary: fc.Arbitrary<T>) => fc.array(arbitrary, { minLength: MOST_MEMBERS, maxLength: MOST_MEMBERS });
+const perMember = <T>(arbitrary: fc.Arbitrary<T>) =>
+  fc.array(arbitrary, { minLength: MOST_MEMBERS, maxLength: MOST_MEMBERS });
 
 const graph = fc
   .array(fc.array(fc.nat(), { maxLength: 2 }), { minLength: 1, maxLength: MOST_MEMBERS })
-  .map((lists) => lists.map((list, index) => ({ name: `m${index}`, after: index === 0 ? [] : list.map((n) => `m${n % index}`) })));
+  .map((lists) =>
+    lists.map((list, index) => ({ name: `m${index}`, after: index === 0 ? [] : list.map((n) => `m${n % index}`) })),
+  );
 
 const fault = fc.record({
   kind: fc.constantFrom("crash", "error", "lost answer", "outage", "cancel"),
@@ -229,18 +233,28 @@ const command = fc.oneof(
       delays: fc.array(fc.nat(30), { minLength: 1, maxLength: 7 }),
     }),
   },
-  { weight: 2, arbitrary: fc.record({ expire: perMember(fc.constantFrom("complete", "complete", "cut short", "not yet")) }) },
+  {
+    weight: 2,
+    arbitrary: fc.record({ expire: perMember(fc.constantFrom("complete", "complete", "cut short", "not yet")) }),
+  },
   { weight: 1, arbitrary: fc.constant({ settle: true }) },
 );
 
 test("whatever strikes, recovery leaves all members at the last release that any of them committed", async () => {
-  const property = fc.asyncProperty(graph, fc.array(command, { maxLength: 12, size: "max" }), async (members, commands) => {
-    const world = new World(members);
-    for (const each of commands) {
-      if ("expire" in each) world.expire(each.expire);
-      else await ("settle" in each ? world.settle() : world.up(each));
-    }
-    await world.settle();
+  const property = fc.asyncProperty(
+    graph,
+    fc.array(command, { maxLength: 12, size: "max" }),
+    async (members, commands) => {
+      const world = new World(members);
+      for (const each of commands) {
+        if ("expire" in each) world.expire(each.expire);
+        else await ("settle" in each ? world.settle() : world.up(each));
+      }
+      await world.settle();
+    },
+  );
+  await fc.assert(property, {
+    numRuns: Number(process.env.PROPERTY_RUNS ?? 500),
+    seed: Number(process.env.PROPERTY_SEED ?? 1),
   });
-  await fc.assert(property, { numRuns: Number(process.env.PROPERTY_RUNS ?? 500), seed: Number(process.env.PROPERTY_SEED ?? 1) });
 });

@@ -1,7 +1,20 @@
 // What cannot carry any text refuses it, by the name of the property, before any host is asked.
 import { Deployment } from "../support/deployment";
 
-const HOSTILE = ["a b", "a'b", 'a"b', "a$b", "$(id)", "a%b", "a\nb", "a;b", "-oProxyCommand=id", "größe", "a\\", "a`id`"];
+const HOSTILE = [
+  "a b",
+  "a'b",
+  'a"b',
+  "a$b",
+  "$(id)",
+  "a%b",
+  "a\nb",
+  "a;b",
+  "-oProxyCommand=id",
+  "größe",
+  "a\\",
+  "a`id`",
+];
 const web = { image: "busybox" };
 
 test.each<[string, string, (text: string) => object]>([

@@ -9,7 +9,8 @@ import { latin1, WAYS_TO_SAVE } from "../support/saved";
 const FORMATS = {
   HOCON: {
     text: 'app {\n  size = größe\n  list = [\n    "a b"\n  ]\n}\n',
-    read: (content) => Object.fromEntries(readHocon(join(tempFolder({ "a.conf": content }), "a.conf"), "app", {}, () => {}) as never),
+    read: (content) =>
+      Object.fromEntries(readHocon(join(tempFolder({ "a.conf": content }), "a.conf"), "app", {}, () => {}) as never),
     value: { size: "größe", list: ["a b"] },
   },
   "service.json": {

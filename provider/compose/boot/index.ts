@@ -37,7 +37,9 @@ export async function checkBoot(site: Site, model: Model, adopt: boolean, step: 
 
 /** The units that start the stack, by any of these models. */
 export function unitsOf({ layout }: Site, ...models: (Model | undefined)[]): string[] {
-  const names = models.flatMap((model) => (model?.boot?.type === "systemd" ? [launcherNameOf(model, layout.directory)] : []));
+  const names = models.flatMap((model) =>
+    model?.boot?.type === "systemd" ? [launcherNameOf(model, layout.directory)] : [],
+  );
   return [...new Set(names)];
 }
 

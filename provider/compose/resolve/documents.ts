@@ -23,7 +23,9 @@ function valueOf(document: Document.Parsed): unknown {
     return document.toJS({ maxAliasCount: MOST_ALIASES });
   } catch (error) {
     if (!messageOf(error).includes("Excessive")) return {};
-    throw new Error(`its aliases expand more than ${MOST_ALIASES} times. Use fewer within each other.`, { cause: error });
+    throw new Error(`its aliases expand more than ${MOST_ALIASES} times. Use fewer within each other.`, {
+      cause: error,
+    });
   }
 }
 

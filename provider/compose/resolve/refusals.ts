@@ -23,8 +23,13 @@ export function assertRunnable(name: string, service: Service): void {
   const faults = [
     ...["provider", "models"]
       .filter((key) => key in service)
-      .map((key) => ({ path: at(key), reason: "is not a container, so Berth cannot verify it or roll it back. Run it apart." })),
-    ...(replicasOf(service) > MOST_REPLICAS ? [{ path: at("scale"), reason: `is more than ${MOST_REPLICAS}. Lower it.` }] : []),
+      .map((key) => ({
+        path: at(key),
+        reason: "is not a container, so Berth cannot verify it or roll it back. Run it apart.",
+      })),
+    ...(replicasOf(service) > MOST_REPLICAS
+      ? [{ path: at("scale"), reason: `is more than ${MOST_REPLICAS}. Lower it.` }]
+      : []),
     ...(["environment", "command", "entrypoint"] as const).flatMap((key) => wordFaults(service[key], at(key))),
   ];
   if (faults.length > 0) throw new InputError(faults);
