@@ -67,6 +67,7 @@ function remedyFor(stderr: string): string {
   if (/cache export.* not supported/i.test(stderr)) {
     return '\nUse cacheTo: ["type=inline"] with push, or name a builder that can export a cache.';
   }
+  if (/requires buildx/.test(stderr)) return "\nUpgrade buildx there, or build the image with an Image.";
   if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
   if (/no space left on device|disk quota exceeded/i.test(stderr)) return "\nFree some space there, and run again.";
   if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";

@@ -8,7 +8,7 @@ import { code, idle, js, Project, UP } from "../support/project";
 import { startKubernetes, startRancher, startServer } from "../support/servers";
 
 const CANARY = `canary${randomBytes(6).toString("hex")}`;
-/** Pulumi itself masks the secrets of the config, also in its verbose log. Those that a program makes are Berth's to mask. */
+/** Pulumi itself masks the secrets of the config, also in its debug log, which prints those that a program makes. */
 const [CONFIGURED, COMPUTED] = [`${CANARY}c`, `${CANARY}p`];
 const VERBOSE = ["--debug", "--verbose=11", "--logtostderr", "--logflow"];
 
@@ -128,8 +128,8 @@ END
   let output = await program("-1", false).up(...VERBOSE);
   output += await program("-2", true).succeeds("preview", "--json", "--save-plan=plan.json");
   output += (await project.berth("plan", "--stack=accept")).output;
-  const failure = await project.fails(...UP, "--debug");
-  output += failure + (await project.succeeds("refresh", "--yes", "--skip-preview", "--debug"));
+  const failure = await project.fails(...UP);
+  output += failure + (await project.succeeds("refresh", "--yes", "--skip-preview", "--diff"));
   for (const command of ["status", "history", "logs"])
     output += (await project.berth(command, "--stack=accept")).output;
   const processes = stop();
