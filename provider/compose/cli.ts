@@ -12,12 +12,23 @@ export const findCompose = sh`
   else echo "Docker Compose 2 or later is not installed. Install Docker's Compose plugin." >&2; exit ${NO_COMPOSE}
   fi`;
 
+/**
+ * Compose 5 makes a URL of its working directory, and fails on a % there. So it is run from elsewhere, with these
+ * options made absolute by `$here`.
+ */
+export const LEAVE_ODD_FOLDER = sh`here=$PWD; case $here in *%*) cd / ;; esac`;
+
+export function fromHere(argument: string | Script): string | Script {
+  const [, option, path = ""] = (typeof argument === "string" && /^(--(?:file|env-file|project-directory)=)([^/-].*)$/s.exec(argument)) || [];
+  return option === undefined ? argument : sh`${option}"$here"/${path}`;
+}
+
 /** Runs Compose on a model that Berth wrote, where nothing from the shell or a stray `.env` may count. */
 export function compose(args: readonly (string | Script)[]): Script {
   return sh`
     ${findCompose}
     unset COMPOSE_PROFILES COMPOSE_FILE COMPOSE_PROJECT_NAME COMPOSE_REMOVE_ORPHANS COMPOSE_ENV_FILES COMPOSE_COMPATIBILITY
-    COMPOSE_IGNORE_ORPHANS=true "$@" --ansi=never --env-file=/dev/null ${args}`;
+    (${LEAVE_ODD_FOLDER}; COMPOSE_IGNORE_ORPHANS=true exec "$@" --ansi=never --env-file=/dev/null ${args.map(fromHere)})`;
 }
 
 /** Writes a model as a Compose file in which every value stays the text it is. */

@@ -6,7 +6,7 @@ import { lines } from "../../common/text";
 import { archiveOf, unpackInto } from "../../host/archive";
 import type { Host } from "../../host/host";
 import { sequence, sh, withScratch } from "../../host/script";
-import { findCompose, NO_COMPOSE } from "../cli";
+import { findCompose, fromHere, LEAVE_ODD_FOLDER, NO_COMPOSE } from "../cli";
 
 /** In what Compose printed, stands before each path that was written as a relative one. */
 export const LOCAL = "\0local";
@@ -61,17 +61,19 @@ export class ComposeReader {
       ...Object.fromEntries([...mirror].map(([path, content]) => [posix.join("mirror", path), content])),
       "with-env": withVariables(this.env),
     };
+    const isOdd = this.projectDirectory.includes("%");
     const configs = runs.map(
       (args) => sh`
         printf '\\0'
         env -i PATH=${PATH} HOME=${HOME} DOCKER_CONFIG="\${DOCKER_CONFIG:-$HOME/.docker}" \\
-          sh "$scratch/with-env" "$@" --ansi=never ${args} || exit ${REFUSED}`,
+          sh "$scratch/with-env" ${isOdd ? sh`PWD="$here"` : []} "$@" --ansi=never ${isOdd ? args.map(fromHere) : args} || exit ${REFUSED}`,
     );
     const script = sh`
       ${findCompose}
       ${withScratch}
       ${unpackInto(sh`"$scratch"`)}
       mkdir -p "$scratch/mirror"${this.projectDirectory} && cd "$scratch/mirror"${this.projectDirectory}
+      ${isOdd ? LEAVE_ODD_FOLDER : sh`:`}
       printf %s "$scratch/mirror"
       ${sequence(configs)}`;
     const { code, stdout, stderr } = await this.host.attempt(script, {
