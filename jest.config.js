@@ -13,8 +13,8 @@ const project = (name) => ({
 });
 
 module.exports = {
-  // The whole fault matrix needs the hosts to itself.
-  projects: (process.env.FAULT_MATRIX ? ["faults"] : ["unit", "simulated", "e2e"]).map(project),
+  // The others in test/ do not fit into CI's time, or need the hosts to themselves.
+  projects: (process.env.TEST_PROJECTS ?? "unit simulated e2e").split(" ").map(project),
   // End-to-end tests wait on Docker about as long as they compute.
   maxWorkers: 4,
   testSequencer: "<rootDir>/test/support/sequencer.js",

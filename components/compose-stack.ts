@@ -8,7 +8,7 @@ import type { Inputs } from "./inputs";
 
 export type ComposeStackArgs = Inputs<z.input<typeof composeStackSchema>> & WithExtras;
 
-/** A Compose project on one host. Each `up` upgrades it, verifies it, and finishes or rolls back. */
+/** A Compose project on one host, or on each of several. Each `up` upgrades it, verifies it, and finishes or rolls back. */
 export class ComposeStack extends Deployment {
   declare readonly projectName: Output<string>;
   /** Every published port, by service, replica and container port. */
@@ -20,6 +20,8 @@ export class ComposeStack extends Deployment {
   declare readonly revision: Output<number>;
   /** Changes when a release finishes a new revision, and never by a hold or a rollback. */
   declare readonly finishedRevision: Output<number | undefined>;
+  /** With `hosts`, in its place: that of each. */
+  declare readonly finishedRevisions: Output<Record<string, number> | undefined>;
 
   /** True after `berth rollback`, until the next release. */
   declare readonly returned: Output<boolean | undefined>;
@@ -28,7 +30,16 @@ export class ComposeStack extends Deployment {
     super(
       {
         type: "ComposeStack",
-        outputs: ["projectName", "unitName", "endpoints", "phase", "revision", "finishedRevision", "returned"],
+        outputs: [
+          "projectName",
+          "unitName",
+          "endpoints",
+          "phase",
+          "revision",
+          "finishedRevision",
+          "finishedRevisions",
+          "returned",
+        ],
         withPasswords: withEnv,
       },
       name,

@@ -78,14 +78,15 @@ export abstract class Deployment extends BerthResource {
     const index = afterFinish.findIndex(
       (command) => typeof command === "object" && "on" in command && command.on === "host" && !command.host,
     );
-    if (index >= 0 && !outputs.includes("revision")) {
+    if (index >= 0 && (!outputs.includes("revision") || "hosts" in given)) {
       throw new RunError(`afterFinish[${index}].host: is missing, and a ${type} has no one host. Name it.`);
     }
     const own = this as Partial<
       Record<"finishedRevision" | "finishedRevisions" | "revision" | "phase", Output<string | number | undefined>>
     > & { returned?: Output<boolean> };
     // A state that no run has rewritten since before afterFinish has just the revision.
-    const revision = all([own.finishedRevision ?? own.finishedRevisions, own.revision, own.phase]).apply(
+    const finishedOutput = "hosts" in given ? own.finishedRevisions : (own.finishedRevision ?? own.finishedRevisions);
+    const revision = all([finishedOutput, own.revision, own.phase]).apply(
       ([finished, present, phase]) => finished ?? (phase === "finished" ? present : undefined),
     );
     new AfterFinish(

@@ -20,6 +20,8 @@ export class SystemdContainer extends Deployment {
   declare readonly revision: Output<number>;
   /** Changes when a release finishes a new revision, and never by a hold or a rollback. */
   declare readonly finishedRevision: Output<number | undefined>;
+  /** With `hosts`, in its place: that of each. */
+  declare readonly finishedRevisions: Output<Record<string, number> | undefined>;
 
   /** True after `berth rollback`, until the next release. */
   declare readonly returned: Output<boolean | undefined>;
@@ -28,7 +30,16 @@ export class SystemdContainer extends Deployment {
     super(
       {
         type: "SystemdContainer",
-        outputs: ["name", "unitName", "endpoints", "phase", "revision", "finishedRevision", "returned"],
+        outputs: [
+          "name",
+          "unitName",
+          "endpoints",
+          "phase",
+          "revision",
+          "finishedRevision",
+          "finishedRevisions",
+          "returned",
+        ],
         withPasswords: withEnv,
       },
       name,

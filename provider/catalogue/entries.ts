@@ -48,6 +48,7 @@ const hosted = {
   phase,
   revision: count.describe("Counts the revisions that were finished or held."),
   finishedRevision,
+  finishedRevisions: z.record(text, count).optional().describe("With `hosts`, in its place: that of each."),
 };
 const live = z.record(text, z.unknown()).describe("The live values of what the program names.");
 const files = {
@@ -89,7 +90,8 @@ export const PROVIDER: Entry = {
 
 export const RESOURCES: Record<string, Entry> = {
   ComposeStack: {
-    description: "A Compose project on one host. Each `up` upgrades it, verifies it, and finishes or rolls back.",
+    description:
+      "A Compose project on one host, or on each of several. Each `up` upgrades it, verifies it, and finishes or rolls back.",
     guide: "compose-stack",
     inputs: composeStackSchema,
     outputs: {

@@ -48,5 +48,8 @@ export async function gatherFaults(checks: readonly (() => unknown)[]): Promise<
       faults.push(...error.faults);
     }
   }
-  if (faults.length > 0) throw new InputError(faults);
+  // A deployment on several hosts has each of its faults once.
+  if (faults.length > 0) {
+    throw new InputError([...new Map(faults.map((fault) => [describeFault(fault), fault])).values()]);
+  }
 }

@@ -118,9 +118,12 @@ export const transitions = {
   },
 };
 
-/** By id, since an alias changes the URN, and a replacement on the same machine shares it. */
+/**
+ * By id, since an alias changes the URN, and a replacement on the same machine shares it. A resource that goes from
+ * `host` to `hosts` adds the place to its id.
+ */
 export function isOwnedBy(record: HostRecord<Numbered>, { urn, id }: Claimant): boolean {
-  return record.instance === undefined ? record.owner === urn : record.instance === id;
+  return record.instance === undefined ? record.owner === urn : `${id}/`.startsWith(`${record.instance}/`);
 }
 
 function inSameStack(a: string, b: string): boolean {

@@ -2,8 +2,9 @@ import { readFileSync, statSync } from "node:fs";
 import { LARGEST_FILE_BYTES } from "./limits";
 
 export function readText(path: string): string {
-  if (statSync(path).size > LARGEST_FILE_BYTES)
+  if (statSync(path).size > LARGEST_FILE_BYTES) {
     throw new Error("it is larger than 16 MB. Check that it is the right file.");
+  }
   return decodeText(readFileSync(path));
 }
 

@@ -19,7 +19,8 @@ export const findCompose = sh`
 export const LEAVE_ODD_FOLDER = sh`here=$PWD; case $here in *%*) cd / ;; esac`;
 
 export function fromHere(argument: string | Script): string | Script {
-  const [, option, path = ""] = (typeof argument === "string" && /^(--(?:file|env-file|project-directory)=)([^/-].*)$/s.exec(argument)) || [];
+  const [, option, path = ""] =
+    (typeof argument === "string" && /^(--(?:file|env-file|project-directory)=)([^/-].*)$/s.exec(argument)) || [];
   return option === undefined ? argument : sh`${option}"$here"/${path}`;
 }
 

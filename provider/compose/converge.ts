@@ -1,13 +1,14 @@
 import { messageOf } from "../common/errors";
 import { revisionsOf } from "../common/record";
-import { BOOKKEEPING, delayed, during, type Step } from "../common/step";
+import { BOOKKEEPING, delayed, during, pause, type Step } from "../common/step";
 import { archiveOf, unpackInto } from "../host/archive";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { idsOf, type Container } from "./containers";
 import { imageNames } from "./images";
-import { isAwaited, redefined, wavesOf } from "./model";
+import { isAwaited, redefined, replicasOf, wavesOf } from "./model";
 import { Monitor } from "./monitor";
+import { hasAnonymousVolume, outgoingOf, reconnect } from "./overlap";
 import { isDown, planConvergence, type Action, type Convergence } from "./plan";
 import type { Revision } from "./record";
 import { render } from "./render";
@@ -22,6 +23,8 @@ export function onContainers(words: readonly string[], containers: readonly Cont
 export class Converger {
   readonly monitor: Monitor;
   private readonly plan: Convergence;
+  /** They serve until their successors do. */
+  private readonly outgoing: Container[];
 
   constructor(
     private readonly site: Site,
@@ -31,6 +34,10 @@ export class Converger {
     private readonly upOptions: readonly string[] = [],
   ) {
     this.plan = planConvergence(revision, containers, site.record);
+    const outgoing = this.networkResets().length > 0 ? [] : outgoingOf(revision, site.record, containers, this.plan);
+    this.outgoing = outgoing.filter(
+      ({ service }) => !outgoing.some((each) => each.service === service && hasAnonymousVolume(each)),
+    );
     const undisturbed = this.plan.kept.filter((container) => !this.isStartedAnew(container));
     const retired = containers.filter(({ service }) => !revision.model.services[service]);
     this.monitor = new Monitor(
@@ -39,6 +46,7 @@ export class Converger {
       watchSeconds,
       this.plan.actions.keys(),
       new Set(idsOf([...undisturbed, ...retired])),
+      new Set(idsOf(this.outgoing)),
     );
   }
 
@@ -59,7 +67,23 @@ export class Converger {
       const names = wave.filter((name) => this.plan.actions.has(name));
       if (names.length === 0) continue;
       await attempt(this.awaitDependencies(names, isRollback, step));
-      await attempt(this.start(names, step));
+      const outgoing = this.outgoing.filter(({ service }) => names.includes(service));
+      const beside = names.filter(
+        (name) => this.plan.actions.get(name) === "recreate" && outgoing.some(({ service }) => service === name),
+      );
+      this.warnOfDowntime(
+        names.filter((name) => !beside.includes(name)),
+        step,
+      );
+      await attempt(
+        this.start(
+          names.filter((name) => !beside.includes(name)),
+          step,
+        ),
+      );
+      await attempt(this.startBeside(beside, step));
+      await attempt(this.drain(outgoing, step));
+      await attempt(this.retire(outgoing, isRollback, step));
     }
     if (failures.length > 0) throw failures[0];
   }
@@ -109,7 +133,8 @@ export class Converger {
   }
 
   private async makeWay(step: Step): Promise<void> {
-    const { stop, remove, rename } = this.plan;
+    const { stop, rename } = this.plan;
+    const remove = this.plan.remove.filter((container) => !this.outgoing.includes(container));
     const paused = this.containers.filter(({ State }) => State.Status === "paused");
     const resets = this.networkResets();
     if (paused.length + stop.length + remove.length + rename.length + resets.length === 0) return;
@@ -135,31 +160,29 @@ export class Converger {
     if (awaited.length > 0) await this.monitor.waitFor(awaited, step);
   }
 
+  private up(options: readonly string[], services: readonly string[]): Script {
+    if (services.length === 0) return sh`:`;
+    const words = [
+      "--progress=quiet",
+      "--file=compose.yaml",
+      "up",
+      "--no-deps",
+      "--no-build",
+      ...options,
+      ...this.upOptions,
+    ];
+    return sh`cd ${this.site.layout.directory}; . ./secrets.sh; ${compose([...words, "--", ...services])}`;
+  }
+
   private async start(names: readonly string[], step: Step): Promise<void> {
-    const { layout } = this.site;
+    if (names.length === 0) return;
     const having = (...actions: Action[]): string[] =>
       names.filter((name) => actions.some((action) => this.plan.actions.get(name) === action));
     const keptOf = (services: string[]): Container[] =>
       this.plan.kept.filter((each) => services.includes(each.service) && this.isStartedAnew(each));
-    const up = (flag: string, services: string[]): Script =>
-      services.length > 0
-        ? compose([
-            "--progress=quiet",
-            "--file=compose.yaml",
-            "up",
-            "--detach",
-            "--no-deps",
-            "--no-build",
-            flag,
-            ...this.upOptions,
-            "--",
-            ...services,
-          ])
-        : sh`:`;
     const script = sequence([
-      sh`cd ${layout.directory}; . ./secrets.sh`,
-      up("--force-recreate", having("create", "recreate")),
-      up("--no-recreate", having("scale")),
+      this.up(["--detach", "--force-recreate"], having("create", "recreate")),
+      this.up(["--detach", "--no-recreate"], having("scale")),
       onContainers(["start"], keptOf(having("start"))),
       onContainers(["restart"], keptOf(having("restart"))),
     ]);
@@ -168,5 +191,66 @@ export class Converger {
     await during(step.report, `${names.join(", ")}: starting`, () =>
       this.change(`start ${names.join(", ")}`, script, step),
     );
+  }
+
+  /** What a preview cannot know. */
+  private warnOfDowntime(names: readonly string[], { report }: Step): void {
+    for (const name of names.filter((each) => this.revision.model.overlap?.services.includes(each))) {
+      const own = this.containers.filter(({ service }) => service === name);
+      if (this.plan.actions.get(name) !== "recreate" || !own.some(({ State }) => State.Status === "running")) continue;
+      const cause = own.some(hasAnonymousVolume)
+        ? "it has an anonymous volume"
+        : "a network changes, or not all its containers run";
+      report.warn(`strategy: ${name} stops before it starts anew, as ${cause}.`);
+    }
+  }
+
+  private async startBeside(names: readonly string[], step: Step): Promise<void> {
+    if (names.length === 0) return;
+    const [subject, old] = [names.join(", "), idsOf(this.containers)];
+    const scales = Object.entries(this.revision.model.services).flatMap(([name, service]) => {
+      const count = this.outgoing.filter((each) => each.service === name).length + replicasOf(service);
+      return names.includes(name) ? [`--scale=${name}=${count}`] : [];
+    });
+    const incoming = await during(step.report, `${subject}: starting beside the old containers`, async () => {
+      await this.change(`create ${subject}`, this.up(["--no-start", "--no-recreate", ...scales], names), step);
+      const made = (await this.site.containers(step)).filter(
+        ({ Id, service }) => names.includes(service) && !old.includes(Id),
+      );
+      await this.change(
+        `start ${subject}`,
+        sequence([reconnect(made, "unnamed"), onContainers(["start"], made)]),
+        step,
+      );
+      return made;
+    });
+    this.monitor.reached(names);
+    await this.monitor.waitFor(names, step);
+    await during(step.report, `${subject}: shifting`, () =>
+      this.change(`shift ${subject}`, reconnect(incoming, "named"), step),
+    );
+  }
+
+  /** Gives proxies the time to learn of the new containers. */
+  private async drain(outgoing: readonly Container[], step: Step): Promise<void> {
+    const names = [...new Set(outgoing.map(({ service }) => service))];
+    if (names.length === 0) return;
+    const { overlap } =
+      [this.revision, ...revisionsOf(this.site.record)].find(({ model }) => model.overlap)?.model ?? {};
+    await this.monitor.waitFor(names, step);
+    await during(step.report, `${names.join(", ")}: draining`, () =>
+      pause((overlap?.drainSeconds ?? 0) * 1000, step.signal),
+    );
+    await this.monitor.waitFor(names, step);
+  }
+
+  /** An upgrade keeps them, for its rollback. */
+  private async retire(outgoing: readonly Container[], isRollback: boolean, step: Step): Promise<void> {
+    if (outgoing.length === 0) return;
+    const script = sequence([
+      onContainers(["stop"], outgoing),
+      onContainers(["rm", "--force"], isRollback ? outgoing : []),
+    ]);
+    await during(step.report, "stopping the old containers", () => this.change("stop containers", script, step));
   }
 }

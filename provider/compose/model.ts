@@ -89,6 +89,8 @@ export interface Model {
   /** The services in `startOrder`, with what each is awaited for. */
   ready?: Record<string, Ready>;
   boot?: Boot;
+  /** The services whose new containers start before the old ones stop. */
+  overlap?: { services: string[]; drainSeconds: number };
 }
 
 export const MODEL_KEYS = [
@@ -104,6 +106,7 @@ export const MODEL_KEYS = [
   "dataDirectory",
   "ready",
   "boot",
+  "overlap",
 ] as const satisfies (keyof Model)[];
 
 /** Stand, in text, for `${HOME}` and `${PWD}`, which only the host can tell. */

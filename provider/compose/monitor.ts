@@ -47,6 +47,8 @@ export class Monitor {
     changing: Iterable<string>,
     /** The ids of the containers that the release does not start. */
     private readonly undisturbed: ReadonlySet<string>,
+    /** The ids of those that `start-first` replaces, which are no part of the revision. */
+    private readonly outgoing: ReadonlySet<string>,
   ) {
     this.unreached = new Set(changing);
   }
@@ -76,7 +78,7 @@ export class Monitor {
 
   private async look(step: Step): Promise<Finding[]> {
     const askedAt = performance.now();
-    this.containers = await this.site.containers(step);
+    this.containers = (await this.site.containers(step)).filter(({ Id }) => !this.outgoing.has(Id));
     await this.probe(step);
     return Object.entries(this.model.services).flatMap(([name, service]): Finding[] => {
       if (this.unreached.has(name)) return [];
@@ -137,7 +139,9 @@ export class Monitor {
   async diagnose(step: Step): Promise<string> {
     const all = await this.site.containers(step);
     const suspects = all.filter((container) =>
-      this.suspects.size > 0 ? this.suspects.has(container.Id) : this.isTouched(container),
+      this.suspects.size > 0
+        ? this.suspects.has(container.Id)
+        : this.isTouched(container) && !this.outgoing.has(container.Id),
     );
     const shown = suspects.slice(0, MOST_DIAGNOSED);
     const logs = await logsOf(this.site.host, shown, LOG_LINES, step);

@@ -17,6 +17,14 @@ export async function observe(site: Site, step: Step, known?: readonly Container
   ]);
   const { record } = site;
   const current = currentOf(record);
+  // Compose numbers on from the containers that `start-first` has replaced.
+  const ranked = (container: Container): Container =>
+    current?.model.overlap?.services.includes(container.service)
+      ? {
+          ...container,
+          replica: containers.filter(({ service }) => service === container.service).indexOf(container) + 1,
+        }
+      : container;
   return {
     phase: phaseOf(record),
     revision: current?.number ?? 0,
@@ -25,6 +33,6 @@ export async function observe(site: Site, step: Step, known?: readonly Container
     model: current?.model,
     previous: record.held && record.finished?.model,
     drift: { ...driftOf(current, containers, record), ...boot },
-    endpoints: endpointsOf(containers, address),
+    endpoints: endpointsOf(containers.map(ranked), address),
   };
 }

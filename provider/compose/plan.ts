@@ -39,7 +39,8 @@ export function describeRelease(
   const removed = Object.keys(from?.services ?? {}).filter((name) => !to?.services[name]);
   const groups = {
     starts: named("create"),
-    recreates: named("recreate"),
+    recreates: named("recreate").filter((name) => !to?.overlap?.services.includes(name)),
+    "replaces, starting first,": named("recreate").filter((name) => to?.overlap?.services.includes(name)),
     restarts: named("restart"),
     scales: named("scale"),
     repairs: drifted.filter((name) => to?.services[name] && planned.get(name) !== "recreate"),

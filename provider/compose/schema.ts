@@ -8,6 +8,8 @@ import { inlineFile, inlineNetwork, inlineService, inlineVolume } from "./inline
 
 const name = z.string().regex(/^[\w.-]+$/, "is not a Compose name. Use letters, digits, _, . and -.");
 
+const strategy = z.enum(["stop-first", "start-first"]);
+
 /** The arguments of a Compose target. */
 export const composeShape = {
   host: hostSchema.optional().describe("Default: this machine."),
@@ -82,6 +84,24 @@ export const composeShape = {
     ),
   boot: bootSchema.optional().describe("Start the stack when the host boots. See [Boot](../boot.md)."),
   startOrder: startOrderSchema.optional().describe("Services that each wait for the one before, or for its port."),
+  strategy: z
+    .union([z.string().pipe(strategy), z.record(name, strategy)])
+    .optional()
+    .describe(
+      'For all services, or by service. `"start-first"` upgrades [with no downtime](../no-downtime.md). Default: `"stop-first"`.',
+    ),
+  drainSeconds: z
+    .number()
+    .min(0, "must be 0 or more.")
+    .max(3600, "must be at most 3600.")
+    .optional()
+    .describe("With `start-first`: how long old and new containers both get traffic. Default: 5."),
+  sharedMounts: z
+    .array(absolutePath)
+    .optional()
+    .describe(
+      "With `start-first`: writable mounts, by their path in the container, that two versions may use at once.",
+    ),
   removeDataOnDestroy: z
     .boolean()
     .default(false)

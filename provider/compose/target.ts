@@ -234,7 +234,8 @@ export class ComposeTarget extends HostedTarget<Revision> {
 
   protected async tidy(kept: readonly Revision[], step: Step): Promise<Partial<StackRecord>> {
     const { host, record } = this.site;
-    await tidy(this.site, kept, step, this.containers.length > 0 ? this.containers : undefined);
+    const isWhole = this.containers.length > 0 && !kept.some(({ model }) => model.overlap);
+    await tidy(this.site, kept, step, isWhole ? this.containers : undefined);
     const needed = withEarlier(record, kept).flatMap(({ images }) => Object.values(images));
     return { brought: await pruneBrought(host, record, needed, step) };
   }

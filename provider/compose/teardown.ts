@@ -11,6 +11,7 @@ import { compose } from "./cli";
 import { PROJECT_LABEL, type Container } from "./containers";
 import { onContainers } from "./converge";
 import { relativePathsOf } from "./model";
+import { replacedAmong } from "./overlap";
 import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
@@ -61,7 +62,10 @@ export async function tidy(
   known?: readonly Container[],
 ): Promise<void> {
   const containers = known ?? (await site.containers(step));
-  const retired = containers.filter(({ service }) => !kept.some(({ model }) => model.services[service]));
+  const retired = [
+    ...containers.filter(({ service }) => !kept.some(({ model }) => model.services[service])),
+    ...replacedAmong(containers, kept, site.record),
+  ];
   const script = sequence([
     onContainers(["stop"], retired),
     onContainers(["rm", "--force"], retired),

@@ -2,7 +2,8 @@ import { createHash } from "node:crypto";
 import { createReadStream, lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
 import { posix } from "node:path";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
-import { compareText, digestOf } from "../common/json";
+import { compareText } from "../common/json";
+import { KnownHashes } from "./known-hashes";
 
 /** What counts of a file: not its times, its owner or its other mode bits, which differ between checkouts. */
 export interface Entry {
@@ -45,7 +46,8 @@ export function linkEntry(path: string, target: string): Entry {
 }
 
 export function treeOf(root: string, entries: readonly Entry[]): Tree {
-  return { root, entries, digest: digestOf(entries.map((entry) => [entry.path, entry.kind, entry.hash])) };
+  const json = JSON.stringify(entries.map((entry) => [entry.path, entry.kind, entry.hash]));
+  return { root, entries, digest: createHash("sha256").update(json).digest("hex") };
 }
 
 export function modeOf({ mode, kind }: Entry): number {
@@ -65,33 +67,38 @@ export function foldersAbove(path: string): string[] {
 export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
   const root = realpathSync(path);
   const entries: Entry[] = [];
+  const known = new KnownHashes(root);
 
   async function visitFolder(relative: string, excluded: boolean): Promise<void> {
     const before = entries.push({ path: relative, kind: "folder", hash: "", size: 0 });
     await yieldToOthers();
     const children = readdirSync(posix.join(root, relative), { withFileTypes: true });
     for (const child of children.sort((a, b) => compareText(a.name, b.name))) {
-      const childPath = posix.join(relative, child.name);
-      if (!filter?.excludes(childPath)) await visit(childPath);
-      else if (child.isDirectory() && filter.looksInside(childPath)) await visitFolder(childPath, true);
+      const childPath = relative === "" ? child.name : `${relative}/${child.name}`;
+      const looksInside = (): boolean => child.isDirectory() && filter?.looksInside(childPath) === true;
+      const work = !filter?.excludes(childPath) ? visit(childPath) : looksInside() && visitFolder(childPath, true);
+      if (work) await work;
     }
     if (excluded && entries.length === before) entries.pop();
   }
 
-  async function visit(relative: string): Promise<void> {
+  /** Gives a promise only where there is something to wait for, as most of a scan's time would go into making them. */
+  function visit(relative: string): Promise<unknown> | undefined {
     if (entries.length >= MOST_ENTRIES) throw new Error(`it holds more than ${MOST_ENTRIES} files`);
-    const absolute = posix.join(root, relative);
+    const absolute = relative === "" ? root : `${root}/${relative}`;
     const stats = lstatSync(absolute);
-    if (stats.isDirectory()) {
-      await visitFolder(relative, false);
-    } else if (stats.isSymbolicLink()) {
-      entries.push(linkEntry(relative, readlinkSync(absolute)));
-    } else if (stats.isFile()) {
-      const kind = stats.mode & 0o100 ? "executable" : "file";
-      entries.push({ path: relative, kind, hash: await hashFile(absolute, stats.size), size: stats.size });
-    }
+    if (stats.isDirectory()) return visitFolder(relative, false);
+    if (stats.isSymbolicLink()) entries.push(linkEntry(relative, readlinkSync(absolute)));
+    if (!stats.isFile()) return undefined;
+    const kind = stats.mode & 0o100 ? "executable" : "file";
+    const add = (hash: string): void => void entries.push({ path: relative, kind, hash, size: stats.size });
+    const hash = known.get(stats);
+    if (hash === undefined) return hashFile(absolute, stats.size).then((read) => add(known.add(stats, read)));
+    add(hash);
+    return undefined;
   }
 
   await visit("");
+  known.save();
   return treeOf(root, entries);
 }

@@ -1,6 +1,4 @@
 // The images on a host.
-import { PassThrough } from "node:stream";
-import { createGzip } from "node:zlib";
 import { during, type Step } from "../common/step";
 import { lines } from "../common/text";
 import type { Host } from "../host/host";
@@ -40,21 +38,6 @@ export async function pullImage(
 ): Promise<void> {
   const script = sh`docker pull --quiet ${platform ? [`--platform=${platform}`] : []} -- ${reference}`;
   await during(step.report, `pulling ${reference}`, () => host.run(`pull ${reference}`, script, step));
-}
-
-/** Copies an image from one Docker to another, with no registry and no temporary file. */
-export function shipImage(reference: string, from: Host, to: Host, step: Step): Promise<void> {
-  return during(step.report, `sending ${reference} to ${to.name}`, async () => {
-    const pipe = from.isLocal ? createGzip({ level: 1 }) : new PassThrough();
-    const failed = new AbortController();
-    const signal = AbortSignal.any([step.signal, failed.signal]);
-    const fail = (error: unknown): void => failed.abort(error);
-    await Promise.all([
-      from.run(`save ${reference}`, sh`docker save -- ${reference}`, { signal, output: pipe }).catch(fail),
-      to.run(`load ${reference}`, sh`docker load --quiet`, { signal, input: pipe }).catch(fail),
-    ]);
-    failed.signal.throwIfAborted();
-  });
 }
 
 /**

@@ -11,6 +11,7 @@ import { partsOf } from ".";
 import { composeStackSchema, composeStackShape } from "./compose-stack-state";
 import { servicesOf } from "./exposures";
 import { warnIfFrozen } from "./finish";
+import { withoutHost } from "./release-fleet";
 import { checkReplacement, SETTING_KEYS, type Inputs } from "./hosted-state";
 import type { Operation } from "./resource";
 
@@ -43,7 +44,13 @@ export async function checkComposeStack(
   const defaultName =
     typeof previous.defaultName === "string"
       ? previous.defaultName
-      : deriveProjectName([project, stack, ...(member === undefined ? [name] : name.split("::"))]);
+      : deriveProjectName([
+          project,
+          stack,
+          ...(member === undefined
+            ? [name]
+            : [...name.slice(0, -member.length - 2).split("::"), withoutHost(member) || []].flat()),
+        ]);
   const host = (): Host => {
     if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
     return run.hosts.get(args.host);

@@ -3,10 +3,11 @@ import { launcherNameOf } from "../compose/boot/launcher";
 import { MODEL_KEYS, writableStorageOf, type Model } from "../compose/model";
 import { claimsOf } from "../compose/plan";
 import { composeShape } from "../compose/schema";
+import { fleetShape } from "../release/batches";
 import { releaseShape } from "../release/schema";
 import type { Shape } from "./hosted-state";
 
-export const composeStackSchema = strictObject({ ...composeShape, ...releaseShape });
+export const composeStackSchema = strictObject({ ...composeShape, ...fleetShape, ...releaseShape });
 
 export const composeStackShape: Shape<Model> = {
   nameKey: "projectName",

@@ -21,8 +21,9 @@ interface Observable<Model, Site> extends Shape<Model> {
 function lagOf({ record, traces, undone, isRecorded }: Omit<RecordedSite, "save">, state: State): string | undefined {
   const revision = currentOf(record)?.number ?? 0;
   if (undone?.isComplete) return "has undone an upgrade whose deployer had gone";
-  if (record.pending || traces.isLocked || traces.hasUndo)
+  if (record.pending || traces.isLocked || traces.hasUndo) {
     return "has a release that is under way, or that was cut short";
+  }
   if (!isRecorded) return state.revision > 0 ? "has no record of this deployment" : undefined;
   if (revision !== state.revision) return `is at revision ${revision}, and the state at ${state.revision}`;
   return (phaseOf(record) === "held") === (state.phase === "held") ? undefined : `has ${phaseOf(record)} the upgrade`;

@@ -19,7 +19,10 @@ export function deployableOf(kind: keyof typeof MEMBER_TYPES): Promise<Deployabl
 }
 
 async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
-  return (await import("./deployable.js")).standalone(await deployableOf(kind));
+  const resource = (await import("./deployable.js")).standalone(await deployableOf(kind));
+  return kind === "compose" || kind === "container"
+    ? (await import("./fleet.js")).onManyHosts(kind, resource)
+    : resource;
 }
 
 export const KINDS_BY_TYPE: Record<string, keyof typeof MEMBER_TYPES> = {

@@ -13,6 +13,7 @@ import { assertNoHostChecks, checkSchema, RELEASE_KEYS, releaseShape } from "../
 import { deployableOf } from ".";
 import { warnIfFrozen } from "./finish";
 import { checkPreflight } from "./preflight";
+import { spreadMembers, withoutHost } from "./release-fleet";
 import {
   ENTRY_KEYS,
   hostedOf,
@@ -131,7 +132,11 @@ async function checkMember(name: string, args: Inputs, previous: Properties, ope
   const entry = args.members[name] ?? {};
   assertOneKind(name, entry);
   const kind = kindOf(entry);
-  const before = asProperties(asProperties(asProperties(previous.members)[name])[kind]);
+  const earlier = asProperties(previous.members);
+  const bodyOf = (member = ""): Properties => asProperties(asProperties(earlier[member])[kind]);
+  // A host that is added gets the name that the others have.
+  const sibling = Object.keys(earlier).find((other) => withoutHost(other) === withoutHost(name));
+  const before = name in earlier ? bodyOf(name) : pick(bodyOf(sibling), ["defaultName"]);
   const type = await deployableOf(kind);
   try {
     const inputs = await type.check(
@@ -141,7 +146,7 @@ async function checkMember(name: string, args: Inputs, previous: Properties, ope
     );
     return { ...pick(entry, ENTRY_KEYS), [kind]: omit(inputs, RELEASE_KEYS) };
   } catch (error) {
-    if (error instanceof InputError) throw withPrefix(error, ["members", name, kind]);
+    if (error instanceof InputError) throw withPrefix(error, ["members", withoutHost(name), kind]);
     throw withName(name, error);
   }
 }
@@ -152,7 +157,13 @@ export async function checkRelease(
   operation: Operation,
 ): Promise<Properties> {
   const args = validate(releaseSchema, properties) as Inputs | undefined;
-  if (!args) return { ...properties, members: UNKNOWN };
+  return args ? checkMembers(args, previous, operation) : { ...properties, members: UNKNOWN };
+}
+
+export async function checkMembers(given: Inputs, previous: Properties, operation: Operation): Promise<Properties> {
+  const spread = spreadMembers(given.members);
+  if (!spread) return { ...given, members: UNKNOWN };
+  const args = { ...given, members: spread };
   if (Object.keys(args.members).length > MOST_MEMBERS) {
     throw InputError.at(["members"], `there are more than ${MOST_MEMBERS}. Split them into several releases.`);
   }

@@ -16,7 +16,7 @@ function isUnresolved(inputs: Properties): boolean {
 
 /** The members in the state. After a failure the stored inputs are older than the state, and may name others. */
 export async function storedParts(inputs: Properties, state: State, operation: Operation): Promise<Part[]> {
-  const known = { ...state, members: (inputs as Inputs).members, forget: [] };
+  const known = { ...state, members: (inputs as Partial<Inputs>).members ?? {}, forget: [] };
   return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
 }
 

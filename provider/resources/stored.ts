@@ -11,6 +11,7 @@ import { seriesOf } from "../release/recovery";
 import type { ReleaseSettings } from "../release/schema";
 import { deployableOf, KINDS_BY_TYPE, partsOf } from ".";
 import type { Deployable, Recollection } from "./deployable";
+import { isFleet } from "./fleet";
 import { withLocks, type Tenure } from "./locking";
 import { storedParts } from "./release";
 import type { State } from "./release-members";
@@ -41,7 +42,9 @@ export function isDeploying(type: string): boolean {
 
 export async function piecesOf(resource: Stored, operation: Operation): Promise<Piece[]> {
   const kind = KINDS_BY_TYPE[partsOf(operation.urn).type];
-  if (kind) return [{ name: "", after: [], type: await deployableOf(kind), resource, operation }];
+  if (kind && !isFleet(resource.state)) {
+    return [{ name: "", after: [], type: await deployableOf(kind), resource, operation }];
+  }
   const parts = await storedParts(resource.inputs, resource.state as State, operation);
   return parts.map((part) => {
     const { state = {}, ...own }: Applied = part.resource(resource.id);

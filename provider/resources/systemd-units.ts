@@ -18,6 +18,7 @@ import { destroy } from "../container/teardown";
 import { isStarted, renderUnit, unitNameOf } from "../container/unit";
 import { statusOf } from "../docker/inspected";
 import { sh } from "../host/script";
+import { fleetShape } from "../release/batches";
 import { assertWatchFits, releaseShape } from "../release/schema";
 import { judgeRisks } from "../risks";
 import { assertNoSecrets, ownName } from "../systemd/schema";
@@ -28,10 +29,11 @@ import { exposureOfRun } from "./exposures";
 import { warnIfFrozen } from "./finish";
 import { onHost, type HostedKind } from "./hosted";
 import { checkReplacement, modelOf, SETTING_KEYS, type Inputs, type Shape, type State } from "./hosted-state";
+import { withoutHost } from "./release-fleet";
 import type { Operation } from "./resource";
 
 export const systemdContainerSchema = strictObject(
-  { ...containerShape, ...sourcesShape, ...placementShape, ...lifeShape, ...releaseShape },
+  { ...containerShape, ...sourcesShape, ...placementShape, ...lifeShape, ...fleetShape, ...releaseShape },
   refusalOf,
 );
 export const systemdTargetSchema = strictObject({ ...groupShape, ...placementShape, ...releaseShape });
@@ -56,7 +58,9 @@ const groupModel = shapeOf(Object.keys(groupShape));
 
 /** Kept once given: volumes are named after it, and must survive an alias. */
 function defaultNameOf({ defaultName }: Properties, { urn, member }: Operation): string {
-  return typeof defaultName === "string" ? defaultName : (member ?? partsOf(urn).name);
+  if (typeof defaultName === "string") return defaultName;
+  const { name } = partsOf(urn);
+  return member === undefined ? name : withoutHost(member) || name.slice(0, -member.length - 2);
 }
 
 function unresolved(properties: Properties, previous: Properties): Properties {

@@ -2,14 +2,8 @@
 import { runCases } from "../faults/lane";
 import { selection } from "../faults/matrix";
 
-runCases(
-  "host4",
-  selection([
-    "kill -9 of the CLI",
-    "kill -9 of the plugin",
-    "Ctrl-C",
-    "network partition",
-    "power cut",
-    "server drops a response",
-  ]),
-);
+runCases("host4", [
+  // The one step at which the host and the next run go opposite ways.
+  ["kill -9 of the plugin", "mid-commit"],
+  ...selection(["Ctrl-C", "power cut", "server drops a response"]),
+]);

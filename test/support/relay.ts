@@ -6,8 +6,12 @@ import { tempFolder } from "./folder";
 import { addressOf, SSH_CONFIG } from "./hosts";
 
 export class Relay {
-  /** How many connections it has carried. */
   connections = 0;
+  bytesSent = 0;
+  /** How often the client has spoken after hearing from the host. */
+  roundTrips = 0;
+  /** Added to each round trip. */
+  delayMilliseconds = 0;
   private isDown = false;
   private pairs: { near: Socket; far: Socket }[] = [];
   private readonly sshConfig: string;
@@ -17,7 +21,18 @@ export class Relay {
     this.connections++;
     this.pairs.push({ near, far });
     for (const socket of [near, far]) socket.setNoDelay().on("error", () => near.destroy());
-    near.pipe(far).pipe(near);
+    let hasHeard = true;
+    near.on("data", (chunk) => {
+      this.bytesSent += chunk.length;
+      this.roundTrips += Number(hasHeard);
+      hasHeard = false;
+    });
+    far.on("data", () => (hasHeard = true));
+    if (this.delayMilliseconds === 0) return void near.pipe(far).pipe(near);
+    near
+      .on("data", (chunk) => setTimeout(() => far.write(chunk), this.delayMilliseconds))
+      .on("close", () => far.destroy());
+    far.pipe(near);
   });
 
   constructor(private readonly host: string) {

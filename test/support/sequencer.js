@@ -1,9 +1,13 @@
-// End-to-end files go first, so that the quick ones fill the time in which the last of them ends.
+// The longest files go first and the quick ones last, so that all workers end at about the same time.
+const { basename } = require("node:path");
 const { default: Sequencer } = require("@jest/test-sequencer");
+
+const LONGEST = ["faults", "systemd-container", "release", "package"];
 
 module.exports = class extends Sequencer {
   sort(tests) {
-    const isQuick = ({ path }) => Number(!path.includes("/e2e/"));
-    return super.sort(tests).toSorted((a, b) => isQuick(a) - isQuick(b));
+    const rank = ({ path }) =>
+      /\/(unit|simulated)\//.test(path) ? 2 : LONGEST.includes(basename(path, ".test.ts")) ? 0 : 1;
+    return super.sort(tests).toSorted((a, b) => rank(a) - rank(b));
   }
 };

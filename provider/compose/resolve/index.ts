@@ -16,6 +16,7 @@ import { relativeTo } from "./paths";
 import { ComposeReader } from "./reader";
 import { assertPassable, assertRunnable } from "./refusals";
 import { applyStartOrder } from "./start-order";
+import { overlapOf } from "./strategy";
 
 export type { BuildSources };
 
@@ -100,11 +101,14 @@ export async function resolveModel(
     async () => (mounts = await scanMounts(project, directory, dataPaths, step.report)),
     () => inlineContents(project, directory, fromVariables, secrets),
   ]);
+  const jobs = jobsOf(project.services, args.jobs);
+  const known = [...Object.keys(project.services), ...outsideProfiles.dormant];
   const model = {
     ...project,
     mounts: mapValues(mounts, (tree) => tree.digest),
     dataPaths,
-    jobs: jobsOf(project.services, args.jobs),
+    jobs,
+    overlap: overlapOf(args, { ...project, jobs }, known, step.report),
     dataDirectory: args.dataDirectory && posix.resolve(args.dataDirectory),
     ready,
     boot,

@@ -68,11 +68,12 @@ export class Sources {
 
   private add(path: string): string | undefined {
     const stats = this.mirror.has(path) ? undefined : statSync(path, { throwIfNoEntry: false });
-    if (stats?.isFile())
+    if (stats?.isFile()) {
       this.mirror.set(
         path,
         this.reading(path, () => readText(path)),
       );
+    }
     if (this.mirror.size > MOST_FILES) {
       throw InputError.at(["files"], `the project has more than ${MOST_FILES} files. Split it into several stacks.`);
     }

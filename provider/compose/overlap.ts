@@ -1,0 +1,64 @@
+// `start-first`: a service's new containers start beside the old ones, and get its DNS names only once they are healthy.
+import { asList, asProperties } from "../common/json";
+import { sequence, sh, type Script } from "../host/script";
+import type { Container } from "./containers";
+import type { Convergence } from "./plan";
+import type { Revision, StackRecord } from "./record";
+
+const ANONYMOUS = /^[0-9a-f]{64}$/;
+
+function isRunning({ State }: Container): boolean {
+  return State.Status === "running";
+}
+
+/** Only Compose's own recreation hands an anonymous volume on. */
+export function hasAnonymousVolume({ Mounts }: Container): boolean {
+  return Mounts.some(({ Name = "" }) => ANONYMOUS.test(Name));
+}
+
+/** The running containers that the plan replaces, of the services that asked for it in any revision of this release. */
+export function outgoingOf(
+  revision: Revision,
+  { pending }: StackRecord,
+  containers: readonly Container[],
+  plan: Convergence,
+): Container[] {
+  const asked = new Set(
+    [revision, ...(pending?.revisions ?? [])].flatMap(({ model }) => model.overlap?.services ?? []),
+  );
+  return [...asked].flatMap((name) => {
+    const own = containers.filter(({ service }) => service === name);
+    // The old containers are still there, and just need a start.
+    if (plan.actions.get(name) === "start") return own.filter((each) => plan.remove.includes(each) && isRunning(each));
+    const isPlain = own.every((each) => isRunning(each) && !plan.remove.includes(each));
+    return plan.actions.get(name) === "recreate" && revision.model.overlap?.services.includes(name) && isPlain
+      ? own
+      : [];
+  });
+}
+
+/** Docker cannot change the names of an endpoint, so each is made anew. `containers` are as Compose created them. */
+export function reconnect(containers: readonly Container[], how: "unnamed" | "named"): Script {
+  return sequence(
+    containers.flatMap(({ Id, NetworkSettings }) =>
+      Object.entries(NetworkSettings.Networks ?? {}).map(([network, endpoint]) => {
+        const aliases =
+          how === "named" ? asList(asProperties(endpoint).Aliases).map((alias) => `--alias=${String(alias)}`) : [];
+        return sh`docker network disconnect -- ${network} ${Id}; docker network connect ${aliases} -- ${network} ${Id}`;
+      }),
+    ),
+  );
+}
+
+/** The containers that a verified upgrade has replaced, which were kept for its rollback. */
+export function replacedAmong(
+  containers: readonly Container[],
+  kept: readonly Revision[],
+  record: StackRecord,
+): Container[] {
+  const overlapping = kept.flatMap(({ model }) => model.overlap?.services ?? []);
+  const served = containers.flatMap(({ Id, service }) => (record.containers[Id] ? [service] : []));
+  return containers.filter(
+    ({ Id, service }) => overlapping.includes(service) && served.includes(service) && !record.containers[Id],
+  );
+}

@@ -1,0 +1,68 @@
+import { inBatches } from "../../provider/release/batches";
+import { Deployment } from "../support/deployment";
+import { freePort, get, HOST1, HOST2, hostSpec, on } from "../support/hosts";
+import { Project, web } from "../support/project";
+
+test.each([
+  [undefined, undefined, "a bcdefg"],
+  [0, 3, "abc def g"],
+  ["30%", "50%", "ab cde fg"],
+  ["1%", 9, "a bcdefg"],
+])("canary %s and batch %s", (canary, batch, expected) => {
+  expect(
+    inBatches([..."abcdefg"], canary, batch)
+      .map((each) => each.join(""))
+      .join(" "),
+  ).toBe(expected);
+});
+
+test.each([
+  [{ canary: 1 }, /^canary: applies only with hosts/],
+  [{ host: {}, hosts: [{}] }, /^host: cannot go with hosts/],
+  [{ hosts: [{ ssh: "a@web" }, { ssh: "b@web" }] }, /^hosts\[1\]: names a machine for the second time/],
+  [{ hosts: [{}], batch: "half" }, /^batch: is neither a count nor a percentage/],
+  [{ hosts: [{ ssh: "a" }, { ssh: "b" }], profile: [] }, /^profile: is not a known property[^\n]*$/],
+])("%j is refused", async (args, message) => {
+  expect(await new Deployment("ComposeStack", {}).upFails(args)).toMatch(message);
+});
+
+test("a stack goes from one host to several, in batches that all roll back, and a host comes and goes alone", async () => {
+  const [project, port] = [new Project(), freePort()];
+  const [first, second] = [hostSpec("deploy@host1"), hostSpec("deploy@host2")];
+  const stack = (version: string, args: object) =>
+    project.stack({
+      host: undefined,
+      projectName: undefined,
+      watchSeconds: 0,
+      services: { web: web(version, port) },
+      ...args,
+    });
+  const served = () => Promise.all([HOST1, HOST2].map((host) => get(port, "/", host).catch(() => "nothing")));
+  const idOn = (host: string) => on(host, `docker ps --quiet --filter name=${project.name}`);
+  await stack("v1", { host: first }).up();
+  const before = await idOn("host1");
+
+  await stack("v1", { hosts: [first, second] }).succeeds("up", "--yes");
+  expect([await served(), await idOn("host1")]).toEqual([["v1", "v1"], before]);
+  expect(project.state).toMatchObject({
+    projectName: `${project.name}-accept-app`,
+    endpoints: [{ host: HOST1 }, { host: HOST2 }],
+  });
+
+  // The canary passes only while the other host is old, and the other never does.
+  const verify = [
+    { command: `[ $(hostname) = host1 ] && busybox wget -qO- http://${HOST2}:${port}/ | grep v1`, on: "host" },
+  ];
+  expect(await stack("v2", { hosts: [first, second], verify }).upFails()).toMatch(
+    /@host2: verify\[0\][^]*@host1: the previous revision runs[^]*@host2: the previous/,
+  );
+  expect(await served()).toEqual(["v1", "v1"]);
+  await stack("v1", { hosts: [first, second] }).up("--refresh", "--expect-no-changes");
+  expect((await project.berth("status", "--stack=accept")).output).toMatch(/app\/@host1[^]*app\/@host2/);
+
+  const kept = await idOn("host2");
+  await stack("v1", { hosts: [second] }).up();
+  expect([await served(), await idOn("host2")]).toEqual([["nothing", "v1"], kept]);
+  await project.destroy();
+  expect(await idOn("host2")).toBe("");
+});
