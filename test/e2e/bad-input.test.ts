@@ -31,7 +31,7 @@ test("all faults in the arguments come at once, by property, with suggestions", 
 test.each([
   [{}, { files: ["absent.yaml"] }, ["files[0]: absent.yaml does not exist"]],
   [{}, {}, ["the project's folder has no compose.yaml"]],
-  [{ "compose.yaml": "services:\n  web: [" }, {}, ["Compose refuses the project", "compose.yaml"]],
+  [{ "compose.yaml": "services:\n  web: [" }, {}, ["Compose refuses the project", "expected node content"]],
   [{ "compose.yaml": { services: { web: idle({ env_file: "conf/web.env" }) } } }, {}, [" conf/web.env not found"]],
   [{ "compose.yaml": { services: { web: { image: "${IMAGE:?name the image}" } } } }, {}, ["name the image"]],
   [
