@@ -3,7 +3,7 @@ import type { z } from "zod";
 import type { Endpoint } from "../provider/docker/endpoints";
 import type { composeStackSchema } from "../provider/resources/compose-stack-state";
 import type { Phase } from "../provider/resources/deployable";
-import { Deployment, withEnv, type WithExtras } from "./deployment";
+import { Deployment, HOSTED_OUTPUTS, withEnv, type WithExtras } from "./deployment";
 import type { Inputs } from "./inputs";
 
 export type ComposeStackArgs = Inputs<z.input<typeof composeStackSchema>> & WithExtras;
@@ -30,16 +30,7 @@ export class ComposeStack extends Deployment {
     super(
       {
         type: "ComposeStack",
-        outputs: [
-          "projectName",
-          "unitName",
-          "endpoints",
-          "phase",
-          "revision",
-          "finishedRevision",
-          "finishedRevisions",
-          "returned",
-        ],
+        outputs: ["projectName", ...HOSTED_OUTPUTS],
         withPasswords: withEnv,
       },
       name,

@@ -33,6 +33,17 @@ export interface Kind {
   readonly withPasswords?: (args: Arguments, passwords: Variables) => Arguments;
 }
 
+/** What a stack and a container both give. */
+export const HOSTED_OUTPUTS = [
+  "unitName",
+  "endpoints",
+  "phase",
+  "revision",
+  "finishedRevision",
+  "finishedRevisions",
+  "returned",
+];
+
 export function withEnv(args: Arguments, passwords: Variables): Arguments {
   const add = (env: Arguments | undefined): Arguments => {
     const twice = Object.keys(passwords).find((name) => env?.[name] !== undefined);

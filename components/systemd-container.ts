@@ -3,7 +3,7 @@ import type { z } from "zod";
 import type { Endpoint } from "../provider/docker/endpoints";
 import type { Phase } from "../provider/resources/deployable";
 import type { systemdContainerSchema } from "../provider/resources/systemd-units";
-import { Deployment, withEnv, type WithExtras } from "./deployment";
+import { Deployment, HOSTED_OUTPUTS, withEnv, type WithExtras } from "./deployment";
 import type { Inputs } from "./inputs";
 
 export type SystemdContainerArgs = Inputs<z.input<typeof systemdContainerSchema>> & WithExtras;
@@ -30,16 +30,7 @@ export class SystemdContainer extends Deployment {
     super(
       {
         type: "SystemdContainer",
-        outputs: [
-          "name",
-          "unitName",
-          "endpoints",
-          "phase",
-          "revision",
-          "finishedRevision",
-          "finishedRevisions",
-          "returned",
-        ],
+        outputs: ["name", ...HOSTED_OUTPUTS],
         withPasswords: withEnv,
       },
       name,
