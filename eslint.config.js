@@ -2,7 +2,7 @@ const js = require("@eslint/js");
 const { defineConfig } = require("eslint/config");
 const typescript = require("typescript-eslint");
 
-const targets = ["compose", "container", "kubernetes", "rancher", "workload"];
+const targets = ["swarm", "compose", "container", "kubernetes", "rancher", "workload"];
 // Imports run one way: a layer may use only those after it.
 const layers = [
   ...["plugin", "catalogue", "resources", "environment", "release", "risks", ...targets, "hosted", "systemd", "docker"],
@@ -22,7 +22,7 @@ const layerRules = layers.map((layer, index) => ({
           ...(targets.includes(layer)
             ? [
                 {
-                  regex: "\\.\\./(container/|image/|rancher/(?!config))",
+                  regex: "\\.\\./(compose/|container/|image/|rancher/(?!config))",
                   message: "Targets do not import each other's insides.",
                 },
               ]

@@ -85,18 +85,19 @@ export abstract class Deployment extends BerthResource {
     super(type, name, !withPasswords ? rest : passwords ? withPasswords(args, passwords) : args, outputs, options);
     this.passwords = passwords ?? {};
     if (afterFinish.length === 0) return;
-    const { host } = given as Pick<AfterFinishArgs, "host">;
+    const { host, hosts } = given as Pick<AfterFinishArgs, "host"> & { hosts?: unknown };
     const index = afterFinish.findIndex(
       (command) => typeof command === "object" && "on" in command && command.on === "host" && !command.host,
     );
-    if (index >= 0 && (!outputs.includes("revision") || "hosts" in given)) {
+    if (index >= 0 && (!outputs.includes("revision") || hosts !== undefined)) {
       throw new RunError(`afterFinish[${index}].host: is missing, and a ${type} has no one host. Name it.`);
     }
     const own = this as Partial<
       Record<"finishedRevision" | "finishedRevisions" | "revision" | "phase", Output<string | number | undefined>>
     > & { returned?: Output<boolean> };
     // A state that no run has rewritten since before afterFinish has just the revision.
-    const finishedOutput = "hosts" in given ? own.finishedRevisions : (own.finishedRevision ?? own.finishedRevisions);
+    const finishedOutput =
+      hosts !== undefined ? own.finishedRevisions : (own.finishedRevision ?? own.finishedRevisions);
     const revision = all([finishedOutput, own.revision, own.phase]).apply(
       ([finished, present, phase]) => finished ?? (phase === "finished" ? present : undefined),
     );

@@ -22,6 +22,7 @@ export { properties, type Properties, type PropertiesOptions } from "./propertie
 export { Provider, type ProviderArgs } from "./provider";
 export { RancherUpgrade, type RancherUpgradeArgs } from "./rancher-upgrade";
 export { Release, type MemberArgs, type ReleaseArgs } from "./release";
+export { SwarmStack, type SwarmStackArgs } from "./swarm-stack";
 export { SystemdContainer, type SystemdContainerArgs } from "./systemd-container";
 export { SystemdTarget, type SystemdTargetArgs } from "./systemd-target";
 export { TestEnvironment, type TestArgs, type TestEnvironmentArgs } from "./test-environment";

@@ -10,15 +10,17 @@ import { mapInput, type Inputs } from "./inputs";
 import type { KubernetesUpgradeArgs } from "./kubernetes-upgrade";
 
 import type { RancherUpgradeArgs } from "./rancher-upgrade";
+import type { SwarmStackArgs } from "./swarm-stack";
 import type { SystemdContainerArgs } from "./systemd-container";
 import type { SystemdTargetArgs } from "./systemd-target";
 import type { TestArgs } from "./test-environment";
 
 type Body<Args> = Input<Omit<Args, keyof ReleaseSettings | keyof WithExtras>>;
 
-/** Has one of `compose`, `container`, `target`, `rancher` and `kubernetes`, with the arguments of that resource. */
+/** Has one of `compose`, `swarm`, `container`, `target`, `rancher` and `kubernetes`, with the arguments of that resource. */
 export interface MemberArgs extends Inputs<z.input<z.ZodObject<typeof memberSettingsShape>>> {
   compose?: Body<ComposeStackArgs>;
+  swarm?: Body<SwarmStackArgs>;
   container?: Body<SystemdContainerArgs>;
   target?: Body<SystemdTargetArgs>;
   rancher?: Body<RancherUpgradeArgs>;
@@ -40,7 +42,9 @@ const withPasswords: Kind["withPasswords"] = (args, passwords) => {
       Object.entries(record).map(([key, value]) => [key, mapInput<Arguments>(value, (known) => change(known, key))]),
     );
   const inMember = (member: Arguments): Arguments =>
-    mapped(member, (body, key) => (body && ["compose", "container"].includes(key) ? withEnv(body, passwords) : body));
+    mapped(member, (body, key) =>
+      body && ["compose", "swarm", "container"].includes(key) ? withEnv(body, passwords) : body,
+    );
   return { ...args, members: mapInput<Arguments>(args.members, (members) => mapped(members, inMember)) };
 };
 

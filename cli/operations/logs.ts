@@ -28,7 +28,7 @@ export const logsCommand: Command = {
       const pieces = deployed.flatMap((each) => each.pieces.map((piece) => ({ piece, label: labelOf(each, piece) })));
       if (request.services.length > 0) {
         const known = (await all(pieces, ({ piece }) => recall(piece))).flatMap(({ parts }) =>
-          parts.map(({ name }) => name.replace(/#.*/, "")),
+          parts.map(({ name }) => name.replace(/[# ].*/, "")),
         );
         const unknown = request.services.find((name) => !known.includes(name));
         if (unknown !== undefined) {

@@ -105,14 +105,14 @@ function valuesOf({ op, oldState, newState, detailedDiff, diffReasons = [] }: Pr
   });
 }
 
-/** Reads the lines in which Berth's resources say what they would do. Those of a Release start with a member's name. */
+/** Reads the lines in which Berth's resources say what they would do. Those of a Release, or with `hosts`, start with a member's name. */
 function readNotes(
   said: readonly string[],
   hasMembers: boolean,
 ): Pick<ResourcePlan, "removes" | "restarts" | "notes" | "details"> {
   const found = { removes: [] as string[], restarts: [] as string[], notes: [] as string[], details: [] as string[] };
   for (const line of said) {
-    const [, member = "", text = line] = (hasMembers && /^([\w.-]+): (.*)$/s.exec(line)) || [];
+    const [, member = "", text = line] = (hasMembers && /^([\w.-]+|[\w.-]*@\S+): (.*)$/s.exec(line)) || [];
     const own = (names: string): string[] =>
       names.split(", ").map((name) => (member === "" ? name : `${member}/${name}`));
     if (/^\s|:$/.test(text)) {
@@ -162,7 +162,7 @@ export function planOf(stack: string, { steps = [], diagnostics = [] }: Preview,
     if (!action || (step.newState ?? step.oldState)?.custom === false) return [];
     const { name, type } = partsOf(urn);
     const said = [...new Set(messages("info", (each) => each === urn).map(({ text }) => text))].flatMap(lines);
-    const read = readNotes(said, type === "berth:index:Release");
+    const read = readNotes(said, (step.newState ?? step.oldState)?.inputs?.members !== undefined);
     const kept =
       action === "remove" && step.oldState?.retainOnDelete ? ["stays where it is, as retainOnDelete is set"] : [];
     const erased =

@@ -12,6 +12,7 @@ import { composeStackSchema } from "../resources/compose-stack-state";
 import { kubernetesUpgradeSchema } from "../resources/kubernetes-upgrade";
 import { rancherUpgradeSchema } from "../resources/rancher-upgrade";
 import { memberSettingsShape, releaseSchema } from "../resources/release-check";
+import { swarmStackSchema } from "../resources/swarm-stack";
 import { systemdContainerSchema, systemdTargetSchema } from "../resources/systemd-units";
 import { afterFinishSchema, passwordsSchema, sharedNetworkSchema, sharedVolumeSchema } from "./components";
 
@@ -73,6 +74,7 @@ function body(schema: z.ZodObject, type: string): z.ZodType {
 
 const member = z.object({
   compose: body(composeStackSchema, "ComposeStack"),
+  swarm: body(swarmStackSchema, "SwarmStack"),
   container: body(systemdContainerSchema, "SystemdContainer"),
   target: body(systemdTargetSchema, "SystemdTarget"),
   rancher: body(rancherUpgradeSchema, "RancherUpgrade"),
@@ -98,6 +100,15 @@ export const RESOURCES: Record<string, Entry> = {
       projectName: text.describe("The name in use."),
       unitName: text.optional().describe('With `boot: "systemd"`: its unit.'),
       ...hosted,
+    },
+  },
+  SwarmStack: {
+    description: "A Compose project on Docker Swarm. Each `up` upgrades it, verifies it, and finishes or rolls back.",
+    guide: "swarm",
+    inputs: swarmStackSchema,
+    outputs: {
+      projectName: text.describe("The name in use."),
+      ...(omit(hosted, ["finishedRevisions"]) as z.ZodRawShape),
     },
   },
   SystemdContainer: {

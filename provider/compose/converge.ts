@@ -8,7 +8,7 @@ import { idsOf, type Container } from "./containers";
 import { imageNames } from "./images";
 import { isAwaited, redefined, replicasOf, wavesOf } from "./model";
 import { Monitor } from "./monitor";
-import { hasAnonymousVolume, outgoingOf, reconnect } from "./overlap";
+import { hasAnonymousVolume, outgoingOf, reconnect, standbysOf } from "./overlap";
 import { isDown, planConvergence, type Action, type Convergence } from "./plan";
 import type { Revision } from "./record";
 import { render } from "./render";
@@ -25,15 +25,21 @@ export class Converger {
   private readonly plan: Convergence;
   /** They serve until their successors do. */
   private readonly outgoing: Container[];
+  private readonly containers: readonly Container[];
+  /** The standbys that Compose would take for replicas, or that no finish would remove. */
+  private readonly spent: Container[];
 
   constructor(
     private readonly site: Site,
     private readonly revision: Revision,
-    private readonly containers: readonly Container[],
+    { containers, standbys }: Record<"containers" | "standbys", readonly Container[]>,
     watchSeconds: number,
     private readonly upOptions: readonly string[] = [],
   ) {
+    this.containers = containers;
     this.plan = planConvergence(revision, containers, site.record);
+    const waiting = standbysOf(revision, site.record);
+    this.spent = standbys.filter(({ Id, service }) => this.plan.actions.has(service) || !waiting[Id]);
     const outgoing = this.networkResets().length > 0 ? [] : outgoingOf(revision, site.record, containers, this.plan);
     this.outgoing = outgoing.filter(
       ({ service }) => !outgoing.some((each) => each.service === service && hasAnonymousVolume(each)),
@@ -134,7 +140,7 @@ export class Converger {
 
   private async makeWay(step: Step): Promise<void> {
     const { stop, rename } = this.plan;
-    const remove = this.plan.remove.filter((container) => !this.outgoing.includes(container));
+    const remove = [...this.spent, ...this.plan.remove.filter((container) => !this.outgoing.includes(container))];
     const paused = this.containers.filter(({ State }) => State.Status === "paused");
     const resets = this.networkResets();
     if (paused.length + stop.length + remove.length + rename.length + resets.length === 0) return;

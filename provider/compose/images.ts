@@ -43,9 +43,9 @@ async function fetchImage(
 
 /** Gives each service's image id, and those that are Berth's doing by reference. A service that has not changed keeps its image, wherever the tag has moved. */
 export async function stageImages(
-  site: Site,
+  site: Pick<Site, "host" | "projectName" | "layout">,
   model: Model,
-  current: Revision | undefined,
+  current: Pick<Revision, "model" | "images"> | undefined,
   origins: ImageOrigins,
   step: Step,
 ): Promise<Record<"images" | "brought", Record<string, string>>> {

@@ -17,6 +17,8 @@ export interface Port {
   published?: string;
   host_ip?: string;
   protocol: string;
+  /** Only for Swarm. */
+  mode?: string;
 }
 
 export interface Grant {

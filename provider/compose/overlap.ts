@@ -1,9 +1,9 @@
 // `start-first`: a service's new containers start beside the old ones, and get its DNS names only once they are healthy.
-import { asList, asProperties } from "../common/json";
+import { asList, asProperties, filterValues } from "../common/json";
 import { sequence, sh, type Script } from "../host/script";
 import type { Container } from "./containers";
 import type { Convergence } from "./plan";
-import type { Revision, StackRecord } from "./record";
+import { fingerprintOf, type Revision, type StackRecord } from "./record";
 
 const ANONYMOUS = /^[0-9a-f]{64}$/;
 
@@ -61,4 +61,26 @@ export function replacedAmong(
   return containers.filter(
     ({ Id, service }) => overlapping.includes(service) && served.includes(service) && !record.containers[Id],
   );
+}
+
+/** The approvals of the finished containers that `held` replaces, but for those that a boot would start again. */
+export function standbysOf(held: Revision | undefined, { finished, containers }: StackRecord): StackRecord["containers"] {
+  if (!held || !finished || held.model.boot || finished.model.boot) return {};
+  const replaced = (held.model.overlap?.services ?? [])
+    .filter((name) => finished.model.services[name] && fingerprintOf(finished, name) !== fingerprintOf(held, name))
+    .map((name) => fingerprintOf(finished, name));
+  return filterValues(
+    containers,
+    ({ fingerprint, settings }) => replaced.includes(fingerprint) && settings?.RestartPolicy !== "always",
+  );
+}
+
+/** Sets apart the stopped containers that wait for the rollback of a held upgrade. */
+export function withoutStandbys(
+  all: readonly Container[],
+  record: StackRecord,
+): Record<"containers" | "standbys", Container[]> {
+  const approved = standbysOf(record.held, record);
+  const standbys = all.filter(({ Id, State }) => approved[Id] && State.Status === "exited");
+  return { containers: all.filter((container) => !standbys.includes(container)), standbys };
 }

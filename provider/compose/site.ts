@@ -5,6 +5,7 @@ import type { Lock } from "../hosted/lock";
 import { RecordedSite, type Found } from "../hosted/site";
 import { listContainers, type Container } from "./containers";
 import { Layout } from "./layout";
+import { withoutStandbys } from "./overlap";
 import { completedOf, fingerprintOf, newRecord, readStored, type Ledger, type StackRecord } from "./record";
 
 /** One Compose project on one host, with what is stored there. */
@@ -47,8 +48,12 @@ export class Site extends RecordedSite<StackRecord> {
     }
   }
 
-  containers(step: Step): Promise<Container[]> {
-    return listContainers(this.host, this.projectName, step);
+  async survey(step: Step): Promise<ReturnType<typeof withoutStandbys>> {
+    return withoutStandbys(await listContainers(this.host, this.projectName, step), this.record);
+  }
+
+  async containers(step: Step): Promise<Container[]> {
+    return (await this.survey(step)).containers;
   }
 
   async saveLedger(change: Partial<Ledger>, step: Step): Promise<void> {

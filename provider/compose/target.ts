@@ -16,6 +16,7 @@ import { placeFiles, storeTrees, undoFiles } from "./files";
 import { stageImages } from "./images";
 import { Layout } from "./layout";
 import type { Model } from "./model";
+import { standbysOf } from "./overlap";
 import { assertClaim, assertRecordedHere } from "./ownership";
 import { isDown } from "./plan";
 import { fingerprintOf, type Approved, type Revision, type StackRecord } from "./record";
@@ -144,7 +145,7 @@ export class ComposeTarget extends HostedTarget<Revision> {
     }
     await pauseBoot(site, step);
     this.goal = { model: revision.model, images: revision.images, isRollback };
-    this.converger = new Converger(site, revision, await site.containers(step), wanted.watchSeconds, wanted.upOptions);
+    this.converger = new Converger(site, revision, await site.survey(step), wanted.watchSeconds, wanted.upOptions);
     await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
   }
 
@@ -218,14 +219,17 @@ export class ComposeTarget extends HostedTarget<Revision> {
   protected committing(as: "held" | "finished"): Partial<StackRecord> {
     const { record } = this.site;
     const verified = this.converger?.monitor.containers ?? this.resumed;
+    const standbys = standbysOf(this.revision, record);
+    const approved = verified ? this.approve(this.revision, verified) : record.containers;
     return {
-      containers: verified ? this.approve(this.revision, verified) : record.containers,
+      containers: as === "held" ? { ...standbys, ...approved } : filterValues(approved, (_, id) => !standbys[id]),
       launchers: record.launchers?.map((launcher) => (as === "held" ? launcher : { ...launcher, original: undefined })),
     };
   }
 
   protected confirming(current: Revision | undefined): Partial<StackRecord> {
-    return current ? { containers: this.approve(current, this.containers) } : {};
+    const { record } = this.site;
+    return current ? { containers: { ...standbysOf(record.held, record), ...this.approve(current, this.containers) } } : {};
   }
 
   protected prune(kept: readonly Revision[], step: Step): Promise<void> {

@@ -12,8 +12,12 @@ function keepTag(owner: string, id: string): string {
   return `${owner}-${id.replace("sha256:", "").slice(0, 12)}`;
 }
 
+export function keptAs(owner: string, id: string): string {
+  return `${KEEP_REPOSITORY}:${keepTag(owner, id)}`;
+}
+
 export function keepImages(owner: string, ids: readonly string[]): Script {
-  return sequence([...new Set(ids)].map((id) => sh`docker tag ${id} ${`${KEEP_REPOSITORY}:${keepTag(owner, id)}`}`));
+  return sequence([...new Set(ids)].map((id) => sh`docker tag ${id} ${keptAs(owner, id)}`));
 }
 
 /** Untags the owner's images but these. Docker deletes one that has no other name and no container. */

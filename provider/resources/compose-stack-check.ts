@@ -2,30 +2,37 @@ import { InputError } from "../common/errors";
 import { pick, type Properties } from "../common/json";
 import { BOOKKEEPING, runStep } from "../common/step";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
-import { validate } from "../common/validate";
-import { deriveProjectName, resolveModel } from "../compose/resolve";
+import type { Model } from "../compose/model";
+import { deriveProjectName, resolveModel, type Dialect, type LocalFiles } from "../compose/resolve";
+import type { ComposeArguments } from "../compose/schema";
 import type { Host } from "../host/host";
-import { assertWatchFits } from "../release/schema";
+import { assertWatchFits, type ReleaseSettings } from "../release/schema";
 import { judgeRisks } from "../risks";
-import { partsOf } from ".";
-import { composeStackSchema, composeStackShape } from "./compose-stack-state";
+import { namesInProgram, partsOf } from ".";
 import { servicesOf } from "./exposures";
 import { warnIfFrozen } from "./finish";
-import { withoutHost } from "./release-fleet";
-import { checkReplacement, SETTING_KEYS, type Inputs } from "./hosted-state";
+import { checkReplacement, SETTING_KEYS, type Inputs, type Shape } from "./hosted-state";
 import type { Operation } from "./resource";
 
 /** The model has their effect. They are stored too, since `ignoreChanges` copies them from there. */
 const IGNORABLE_KEYS = ["env", "images", "tags"];
 
-/** Validates the arguments, and has Compose resolve them into the inputs that Pulumi shows. */
-export async function checkComposeStack(
-  properties: Properties,
-  previous: Properties,
+/** A resource type that deploys Compose files. */
+export interface StackKind {
+  readonly shape: Shape<Model>;
+  readonly dialect?: Dialect;
+  /** Gives the model as its inputs have it, or throws an `InputError`. */
+  complete?(model: Model, files: LocalFiles): Properties;
+}
+
+/** Has Compose resolve the arguments into the inputs that Pulumi shows. There are no `args` while some are not known. */
+export async function resolveStack(
+  kind: StackKind,
+  args: (ComposeArguments & ReleaseSettings) | undefined,
+  { properties, previous }: Record<"properties" | "previous", Properties>,
   operation: Operation,
 ): Promise<Properties> {
   const { run, secrets, report, urn, member } = operation;
-  const args = validate(composeStackSchema, properties);
   const unresolved = {
     ...pick(args ?? properties, SETTING_KEYS),
     projectName: properties.projectName ?? UNKNOWN,
@@ -40,17 +47,11 @@ export async function checkComposeStack(
   assertWatchFits(args);
   if (member === undefined) warnIfFrozen(args, report);
   // Kept once given: volumes are named after the project, and must survive an alias.
-  const { project, stack, name } = partsOf(urn);
+  const { project, stack } = partsOf(urn);
   const defaultName =
     typeof previous.defaultName === "string"
       ? previous.defaultName
-      : deriveProjectName([
-          project,
-          stack,
-          ...(member === undefined
-            ? [name]
-            : [...name.slice(0, -member.length - 2).split("::"), withoutHost(member) || []].flat()),
-        ]);
+      : deriveProjectName([project, stack, ...namesInProgram(operation)]);
   const host = (): Host => {
     if (hasUnknown(args.host)) throw InputError.at(["host"], "is not known yet.");
     return run.hosts.get(args.host);
@@ -61,6 +62,7 @@ export async function checkComposeStack(
     host,
     defaultName,
     secrets,
+    dialect: kind.dialect,
   };
   try {
     const { model, files } = await runStep({ report, signal: run.signal }, BOOKKEEPING, (step) =>
@@ -69,10 +71,10 @@ export async function checkComposeStack(
     run.composeFiles.set(urn, files);
     const inputs = {
       ...pick(args, [...SETTING_KEYS, "adopt", ...IGNORABLE_KEYS]),
-      ...model,
+      ...(kind.complete?.(model, files) ?? model),
       defaultName,
     } as Properties as Inputs;
-    checkReplacement(composeStackShape, inputs, previous, operation);
+    checkReplacement(kind.shape, inputs, previous, operation);
     judgeRisks(servicesOf(model), run.config.risks, args.finish, report);
     return inputs;
   } catch (error) {

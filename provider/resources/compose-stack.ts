@@ -1,5 +1,6 @@
 import { mapValues } from "../common/json";
 import { during } from "../common/step";
+import { validate } from "../common/validate";
 import { describeBoot, isBootName } from "../compose/boot/launcher";
 import { isForeign, labelOf } from "../compose/containers";
 import { followLogs, labelledLogs } from "../compose/logs";
@@ -12,13 +13,20 @@ import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
 import { destroy } from "../compose/teardown";
 import { statusOf } from "../docker/inspected";
-import { checkComposeStack } from "./compose-stack-check";
-import { composeStackShape } from "./compose-stack-state";
+import { resolveStack } from "./compose-stack-check";
+import { composeStackSchema, composeStackShape } from "./compose-stack-state";
 import { onHost } from "./hosted";
 
 export const composeStack = onHost<Model, Site>({
   ...composeStackShape,
-  check: checkComposeStack,
+
+  check: async (properties, previous, operation) =>
+    resolveStack(
+      { shape: composeStackShape },
+      validate(composeStackSchema, properties),
+      { properties, previous },
+      operation,
+    ),
 
   lockOf: ({ projectName, directory }) => ({
     directory: directoryOf(String(projectName), directory),

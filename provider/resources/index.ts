@@ -1,13 +1,14 @@
 import { mapValues } from "../common/json";
 import type { locate } from "./cached";
 import type { Deployable } from "./deployable";
-import type { Resource } from "./resource";
+import type { Operation, Resource } from "./resource";
 
 const WRONG_PLUGIN = "Point plugins.providers at the pulumi-berth that the program imports.";
 
 /** Each type loads at its first use, so that a run pays only for the kinds it has. */
 export const MEMBER_TYPES = {
   compose: async (): Promise<Deployable> => (await import("./compose-stack.js")).composeStack,
+  swarm: async (): Promise<Deployable> => (await import("./swarm-stack.js")).swarmStack,
   container: async (): Promise<Deployable> => (await import("./systemd-units.js")).systemdContainer,
   target: async (): Promise<Deployable> => (await import("./systemd-units.js")).systemdTarget,
   rancher: async (): Promise<Deployable> => (await import("./rancher-upgrade.js")).rancherUpgrade,
@@ -27,6 +28,7 @@ async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
 
 export const KINDS_BY_TYPE: Record<string, keyof typeof MEMBER_TYPES> = {
   "berth:index:ComposeStack": "compose",
+  "berth:index:SwarmStack": "swarm",
   "berth:index:SystemdContainer": "container",
   "berth:index:SystemdTarget": "target",
   "berth:index:RancherUpgrade": "rancher",
@@ -51,6 +53,18 @@ export async function functionOf(token: string): Promise<typeof locate> {
 export function partsOf(urn: string): { stack: string; project: string; type: string; name: string } {
   const [stack = "", project = "", types = "", ...name] = urn.replace(/^urn:pulumi:/, "").split("::");
   return { stack, project, type: types.replace(/^.*\$/, ""), name: name.join("::") };
+}
+
+/** A member's name as the program gave it, without the `@web1` of one that has `hosts`. */
+export function withoutHost(name: string): string {
+  return name.replace(/@.*/, "");
+}
+
+/** The resource's name, and then the member's, if the program has one. */
+export function namesInProgram({ urn, member }: Pick<Operation, "urn" | "member">): string[] {
+  const { name } = partsOf(urn);
+  if (member === undefined) return [name];
+  return [...name.slice(0, -member.length - 2).split("::"), withoutHost(member) || []].flat();
 }
 
 export function resourceOf(urn: string): Promise<Resource> {

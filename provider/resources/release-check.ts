@@ -10,10 +10,10 @@ import { machineOf, type HostSpec } from "../host/schema";
 import { preflightSchema } from "../release/config";
 import { findCycle } from "../release/order";
 import { assertNoHostChecks, checkSchema, RELEASE_KEYS, releaseShape } from "../release/schema";
-import { deployableOf } from ".";
+import { deployableOf, withoutHost } from ".";
 import { warnIfFrozen } from "./finish";
 import { checkPreflight } from "./preflight";
-import { spreadMembers, withoutHost } from "./release-fleet";
+import { spreadMembers } from "./release-fleet";
 import {
   ENTRY_KEYS,
   hostedOf,
@@ -47,6 +47,7 @@ export const releaseSchema = strictObject({
     memberName,
     strictObject({
       compose: body,
+      swarm: body,
       container: body,
       target: body,
       rancher: body,

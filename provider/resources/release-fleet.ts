@@ -13,15 +13,10 @@ export function nameOn(name: string, host: HostSpec | undefined): string {
   return `${name}@${machineOf(host).replace(/:$/, "") || "localhost"}`;
 }
 
-/** The name that the program gave it. */
-export function withoutHost(name: string): string {
-  return name.replace(/@.*/, "");
-}
-
 /** Gives nothing while a host is not known. */
 function spread(name: string, entry: Entry): [string, Entry][] | undefined {
   const [kind, body = {}] = [kindOf(entry), hostedOf(entry)];
-  const given = kind === "target" ? {} : pick(body, FLEET_KEYS);
+  const given = kind === "compose" || kind === "container" ? pick(body, FLEET_KEYS) : {};
   const [stray] = Object.keys(given);
   if (stray === undefined) return [[name, entry]];
   if (given.hosts === undefined) throw InputError.at([stray], "applies only with hosts. Remove it.");

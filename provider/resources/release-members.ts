@@ -11,7 +11,8 @@ import type { Applied, Operation } from "./resource";
 export type Kind = keyof typeof MEMBER_TYPES;
 export const KINDS = Object.keys(MEMBER_TYPES) as Kind[];
 /** The kinds that deploy to a host. */
-export const HOSTED_KINDS: readonly Kind[] = ["compose", "container", "target"];
+export const HOSTED_KINDS: readonly Kind[] = ["compose", "swarm", "container", "target"];
+export const ACCESS_KEYS = ["host", "nodes"];
 export const ENTRY_KEYS = ["after", "verify", "timeoutSeconds"];
 
 /** A member in the inputs or in the state: under its kind stand its own inputs or state, without the release's settings. */
@@ -109,7 +110,8 @@ export class Part {
 
   /** Its entry in the release's state. `settings` is the entry to take `after` and the like from. */
   entryWith(state: Properties, settings = this.entry): Entry {
-    const access = this.inputs.host === undefined ? undefined : { host: this.inputs.host };
+    const given = pick(this.inputs, ACCESS_KEYS);
+    const access = Object.keys(given).length > 0 ? given : undefined;
     const entry = { ...pick(settings, ENTRY_KEYS), [this.kind]: omit(state, RELEASE_KEYS), access };
     // What the program no longer names may hold secrets that it no longer names either.
     if (!this.wanted) this.operation.secrets.addFoundIn(entry);

@@ -7,7 +7,16 @@ import { suggest } from "../common/suggest";
 import { hasUnknown } from "../common/unknown";
 import { deployableOf } from ".";
 import type { Deployable } from "./deployable";
-import { HOSTED_KINDS, hostedOf, kindOf, Part, type Entry, type Inputs, type State } from "./release-members";
+import {
+  ACCESS_KEYS,
+  HOSTED_KINDS,
+  hostedOf,
+  kindOf,
+  Part,
+  type Entry,
+  type Inputs,
+  type State,
+} from "./release-members";
 import type { Operation } from "./resource";
 
 /** `undefined` where that cannot be told. */
@@ -62,7 +71,7 @@ export async function pairParts(
     const type = await deployableOf(kindOf(entry));
     const last = asProperties(asProperties(oldInputs?.members)[name]) as Entry;
     const hosted = hostedOf(last);
-    if (hosted && isSamePlace(type, last, entry)) entry.access = pick(hosted, ["host"]);
+    if (hosted && isSamePlace(type, last, entry)) entry.access = pick(hosted, ACCESS_KEYS);
     parts.push(new Part(name, type, undefined, entry, inputs, operation));
   }
   return parts;

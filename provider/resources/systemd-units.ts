@@ -24,12 +24,11 @@ import { judgeRisks } from "../risks";
 import { assertNoSecrets, ownName } from "../systemd/schema";
 import { assertSystemd } from "../systemd/status";
 import { changedLines } from "../systemd/unit-file";
-import { partsOf } from ".";
+import { namesInProgram } from ".";
 import { exposureOfRun } from "./exposures";
 import { warnIfFrozen } from "./finish";
 import { onHost, type HostedKind } from "./hosted";
 import { checkReplacement, modelOf, SETTING_KEYS, type Inputs, type Shape, type State } from "./hosted-state";
-import { withoutHost } from "./release-fleet";
 import type { Operation } from "./resource";
 
 export const systemdContainerSchema = strictObject(
@@ -57,10 +56,8 @@ const containerModel = shapeOf([...Object.keys(containerShape), "configs"]);
 const groupModel = shapeOf(Object.keys(groupShape));
 
 /** Kept once given: volumes are named after it, and must survive an alias. */
-function defaultNameOf({ defaultName }: Properties, { urn, member }: Operation): string {
-  if (typeof defaultName === "string") return defaultName;
-  const { name } = partsOf(urn);
-  return member === undefined ? name : withoutHost(member) || name.slice(0, -member.length - 2);
+function defaultNameOf({ defaultName }: Properties, operation: Operation): string {
+  return typeof defaultName === "string" ? defaultName : (namesInProgram(operation).at(-1) ?? "");
 }
 
 function unresolved(properties: Properties, previous: Properties): Properties {

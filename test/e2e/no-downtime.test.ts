@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { example } from "../support/examples";
 import { freePort, get, HOST2, on } from "../support/hosts";
 import { idle } from "../support/project";
-import { deployment } from "../support/units";
+import { deployment, uniqueName } from "../support/units";
 
 const CLIENTS = 4;
 
@@ -65,4 +65,31 @@ test("a preview says which services cannot start first, and why", async () => {
   expect(await app.upFails({ strategy: { wbe: "start-first" } })).toContain(
     'strategy.wbe: the project has no service "wbe"',
   );
+});
+
+test("the old containers wait through a hold, for its rollback, and go at the finish", async () => {
+  const projectName = uniqueName();
+  const app = deployment("ComposeStack", "deploy@host2", { projectName, strategy: "start-first", drainSeconds: 0, watchSeconds: 0 });
+  const args = (version: string, finish: string) => ({
+    finish,
+    services: { web: idle({ environment: { version } }), eager: idle({ environment: { version }, restart: "always" }) },
+  });
+  const states = async (service: string) =>
+    (await on("host2", `docker ps --all --filter name=${projectName}-${service} --format '{{.State}} {{.ID}}'`)).split("\n").sort();
+  await app.up(args("1", "auto"));
+  const [first] = await states("web");
+  const [running, waiting] = [expect.stringMatching(/^running/), first.replace("running", "exited")];
+
+  await app.up(args("2", "hold"));
+  await app.refresh();
+  expect([await states("web"), await states("eager"), app.state.drift]).toEqual([[waiting, running], [running], undefined]);
+  await app.up(args("2", "rollback"));
+  expect([await states("web"), await states("eager")]).toEqual([[first], [running]]);
+
+  await app.up(args("2", "hold"));
+  await app.up(args("2", "finish"));
+  expect(await states("web")).toEqual([running]);
+  await app.up(args("3", "hold"));
+  await app.up(args("4", "hold"));
+  expect([await states("web"), app.output]).toEqual([[running], expect.not.stringContaining("stops before")]);
 });

@@ -41,13 +41,17 @@ export async function on(host: string, script: string, input?: string | Buffer) 
   return run.stdout.trim();
 }
 
-export async function cutPower(host: string) {
+export async function testhosts(...words: string[]) {
+  const { code, output } = await start(join(__dirname, "../../scripts/testhosts"), words).done;
+  expect([code, output]).toEqual([0, ""]);
+}
+
+export async function cutPower(host: string, then: "reboot" | "off" = "reboot") {
   // A shared connection might not learn of it.
   for (const user of ["root", "deploy", "admin"]) {
     await start("ssh", ["-F", SSH_CONFIG, ...SHARED_CONNECTION, "-O", "exit", `${user}@${host}`]).done;
   }
-  const cut = await start(join(__dirname, "../../scripts/testhosts"), ["reboot", host]).done;
-  expect([cut.code, cut.output]).toEqual([0, ""]);
+  await testhosts(then, host);
 }
 
 export const addressOf = (host: string) => `10.77.0.${10 + Number(host.replace(/.*host/, ""))}`;

@@ -72,7 +72,6 @@ function canonicalService(service: Service, names: readonly string[], createsPat
     scale: scale === 1 ? undefined : scale,
     deploy: canonicalDeploy(deploy),
     depends_on: mapValues(dependencies, ({ condition, restart }) => ({ condition, restart: restart || undefined })),
-    ports: service.ports?.map((port) => omit({ ...port }, ["mode"])),
     volumes: service.volumes?.map((mount) => canonicalMount(mount, createsPath)),
     secrets: service.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
     configs: service.configs?.map((grant) => canonicalGrant(grant, "/")),
@@ -107,7 +106,7 @@ export function canonicalProject(documents: readonly Properties[], strictTargets
   const sources = (grants: readonly { source?: string }[] = []): (string | undefined)[] =>
     grants.map(({ source }) => source);
   const unnamed = (files: Record<string, Properties>): Record<string, FileSource> =>
-    mapValues(files, (file) => omit(file, ["name"]));
+    mapValues(files, (file) => omit(file, file.external ? [] : ["name"]));
   return {
     projectName: String(documents[0]?.name),
     services,

@@ -37,9 +37,6 @@ export async function inlineContents(
   secrets: Secrets,
 ): Promise<void> {
   const inline = (kind: "secrets" | "configs", name: string, source: FileSource): FileSource => {
-    if (source.external) {
-      throw InputError.at([kind, name], "is external, which needs Docker Swarm. Give it a file or a variable.");
-    }
     if (typeof source.environment === "string") {
       const content = fromVariables.get(`${kind}.${name}`);
       if (content !== undefined) return { content };
@@ -51,12 +48,6 @@ export async function inlineContents(
     const isSent = kind === "secrets" && source.file !== undefined && isRelative(source.file);
     return isSent ? readSecretFile(source.file ?? "", directory, [kind, name]) : source;
   };
-  // Compose ignores these for a secret from a file, and would not once Berth has it copied.
-  for (const service of Object.values(project.services)) {
-    service.secrets &&= service.secrets.map((grant) =>
-      project.secrets[grant.source]?.file ? { source: grant.source, target: grant.target } : grant,
-    );
-  }
   await gatherFaults(
     (["secrets", "configs"] as const).flatMap((kind) =>
       Object.entries(project[kind]).map(

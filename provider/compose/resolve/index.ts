@@ -9,6 +9,7 @@ import { assertNoSecrets } from "../../systemd/schema";
 import type { Model, Service } from "../model";
 import type { ComposeArguments } from "../schema";
 import { inlineContents } from "./contents";
+import { onOneHost, type Dialect } from "./dialect";
 import { nameBuiltImages, replaceImages, type BuildSources } from "./images";
 import { loadProject, type OutsideProfiles } from "./load";
 import { scanMounts } from "./mounts";
@@ -18,7 +19,7 @@ import { assertPassable, assertRunnable } from "./refusals";
 import { applyStartOrder } from "./start-order";
 import { overlapOf } from "./strategy";
 
-export type { BuildSources };
+export type { BuildSources, Dialect };
 
 /** What a plan read from disk. The deployment sends exactly this. */
 export interface LocalFiles {
@@ -35,6 +36,7 @@ export interface Surroundings {
   /** For a project that neither the program nor its files name. */
   readonly defaultName: string;
   readonly secrets: Secrets;
+  readonly dialect?: Dialect;
 }
 
 /** A name that had to be altered gets a suffix, so that `My.App` and `my-app` stay two projects. */
@@ -70,7 +72,7 @@ function jobsOf(services: Record<string, Service>, declared: readonly string[]):
 /** Turns a program's arguments, and the files they name, into the model that is planned and deployed. */
 export async function resolveModel(
   args: ComposeArguments,
-  { pulumiDirectory, local, host, defaultName, secrets }: Surroundings,
+  { pulumiDirectory, local, host, defaultName, secrets, dialect = onOneHost }: Surroundings,
   step: Step,
 ): Promise<{ model: Model; files: LocalFiles } & OutsideProfiles> {
   assertPassable(args.env);
@@ -89,6 +91,7 @@ export async function resolveModel(
   let ready: Model["ready"];
   const boot = typeof args.boot === "string" ? { type: args.boot } : args.boot;
   await gatherFaults([
+    () => dialect(project),
     () => (ready = applyStartOrder(project.services, args.startOrder)),
     () => assertNoSecrets(boot, ["boot"], secrets),
     ...Object.entries(project.services).map(

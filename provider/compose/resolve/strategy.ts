@@ -13,7 +13,7 @@ function obstacleTo(
   { services, jobs }: Pick<Model, "services" | "jobs">,
   shared: readonly string[],
 ): string | undefined {
-  const port = service.ports?.find(({ published = "" }) => /^[1-9]\d*$/.test(published));
+  const port = service.ports?.find(({ published = "", mode }) => mode !== "ingress" && /^[1-9]\d*$/.test(published));
   const mount = service.volumes?.find(
     ({ type, read_only, target }) => type !== "tmpfs" && !read_only && !shared.includes(target),
   );

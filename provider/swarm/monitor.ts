@@ -1,0 +1,137 @@
+import { poll, withStatus, type Step } from "../common/step";
+import { section } from "../common/text";
+import { sequence } from "../host/script";
+import { DEFINE_API, putSpec } from "./api";
+import { isDown, LABELS, nameOf, serviceIn, type Cluster, type LiveService, type Task } from "./cluster";
+import { isJob, judge, labelOf, servingOf, type Expectation, type Verdict } from "./health";
+import { logsOf } from "./logs";
+import type { Site } from "./site";
+
+const LOG_LINES = 20;
+const MOST_DIAGNOSED = 3;
+const MOST_SHOWN = 4;
+
+interface Finding extends Verdict {
+  readonly name: string;
+  readonly service?: LiveService;
+}
+
+function summary(findings: readonly Finding[]): string {
+  const more = findings.length > MOST_SHOWN ? [`${findings.length - MOST_SHOWN} more`] : [];
+  return [...findings.slice(0, MOST_SHOWN).map(({ reason }) => reason), ...more].join("; ");
+}
+
+/** Follows the services of one upgrade or rollback until they are healthy. */
+export class Monitor {
+  private readonly firstSeen = new Map<string, number>();
+  /** The tasks that were there before, and those that have been on a lost node. */
+  private readonly excused: Set<string>;
+  private readonly touched = new Set<string>();
+  /** What has been said or done already. */
+  private readonly handled = new Set<string>();
+  private suspects: Finding[] = [];
+
+  constructor(
+    private readonly site: Site,
+    private readonly names: readonly string[],
+    /** Those that this release will change. They are not judged until it has. */
+    private readonly changing: readonly string[],
+    private readonly watchSeconds: number,
+    /** The last look. */
+    public cluster: Cluster,
+  ) {
+    this.excused = new Set(cluster.services.flatMap(({ tasks }) => tasks.map(({ ID }) => ID)));
+  }
+
+  reached(names: readonly string[]): void {
+    for (const name of names) this.touched.add(name);
+  }
+
+  private isFirst(event: string): boolean {
+    return this.handled.size < this.handled.add(event).size;
+  }
+
+  private expectationOf(name: string, askedAt: number): Expectation {
+    const answersFor = ({ ID }: Task): boolean => this.touched.has(name) && !this.excused.has(ID);
+    return {
+      answersFor,
+      isWatched: (task) =>
+        !answersFor(task) ||
+        Math.max(askedAt - (this.firstSeen.get(task.ID) ?? askedAt), 0) >= this.watchSeconds * 1000,
+    };
+  }
+
+  private note({ services, nodes }: Cluster, { report }: Step): void {
+    for (const task of services.flatMap(({ tasks }) => tasks)) if (task.isLost) this.excused.add(task.ID);
+    for (const { ID } of services.flatMap(servingOf))
+      this.firstSeen.set(ID, this.firstSeen.get(ID) ?? performance.now());
+    for (const node of nodes.filter((each) => isDown(each) && this.isFirst(each.ID))) {
+      report.warn(`Node ${nameOf(node)} is down. Its containers do not count, and may still run.`);
+    }
+  }
+
+  /** Throws if any service has failed. */
+  async check(step: Step): Promise<Finding[]> {
+    const askedAt = performance.now();
+    const cluster = (this.cluster = await this.site.survey(step));
+    this.note(cluster, step);
+    const findings = this.names.flatMap((name): Finding[] => {
+      const [service, isTouched] = [serviceIn(cluster, name), this.touched.has(name)];
+      if (!isTouched && (this.changing.includes(name) || (service && isJob(service)))) return [];
+      if (!service) return [{ name, state: "failed", reason: `${name} has been removed`, suspects: [] }];
+      return [{ name, service, ...judge(service, cluster.nodes, this.expectationOf(name, askedAt)) }];
+    });
+    this.suspects = findings.filter(({ state }) => state === "failed");
+    if (this.suspects.length > 0) throw new Error(summary(this.suspects));
+    return findings;
+  }
+
+  /** Any change to a service starts its update anew, from the tasks that are left. */
+  private async resume(findings: readonly Finding[], step: Step): Promise<void> {
+    const specs = findings.flatMap(({ service, stuckOn }) => {
+      if (!service || stuckOn === undefined || !this.isFirst(`${service.ID} ${stuckOn}`)) return [];
+      return [{ ...service.Spec, Labels: { ...service.Spec.Labels, [LABELS.resumed]: new Date().toISOString() } }];
+    });
+    if (specs.length === 0) return;
+    await this.site.host.run("resume the update", sequence([DEFINE_API, ...specs.map(putSpec)]), {
+      signal: step.deadline,
+    });
+  }
+
+  /** Waits until these services, by default all, are ready. Any service's failure ends the wait at once. */
+  waitFor(names: readonly string[] | undefined, step: Step): Promise<void> {
+    return withStatus(step.report, (show) =>
+      poll(step, async () => {
+        const findings = await this.check(step);
+        await this.resume(findings, step);
+        for (const { name, spared } of findings.filter((each) => each.spared && this.isFirst(`spared ${each.name}`))) {
+          step.report.warn(`${name} runs without ${spared} of its replicas, until a node is back that has room.`);
+        }
+        this.suspects = findings.filter(({ state, name }) => state === "waiting" && (names?.includes(name) ?? true));
+        if (this.suspects.length === 0) return undefined;
+        show(summary(this.suspects));
+        return summary(this.suspects);
+      }),
+    );
+  }
+
+  /** Shows the tasks that failed or were awaited; after a failed check, those that the release started. */
+  async diagnose(step: Step): Promise<string> {
+    const started = this.cluster.services
+      .filter(({ name }) => this.touched.has(name))
+      .map((service) => ({ service, suspects: servingOf(service).slice(0, 1) }));
+    const shown = (this.suspects.length > 0 ? this.suspects : started)
+      .flatMap(({ service, suspects }) => (service ? suspects.map((task) => ({ service, task })) : []))
+      .filter(({ task }) => task.node && !task.isLost && task.Status.State !== "rejected")
+      .slice(0, MOST_DIAGNOSED);
+    const logs = await logsOf(
+      this.site.host,
+      shown.map(({ task }) => task),
+      LOG_LINES,
+      step,
+    );
+    return shown
+      .map(({ service, task }, index) => section(`Last log lines of ${labelOf(service, task)}:`, logs[index] ?? ""))
+      .join("");
+  }
+}

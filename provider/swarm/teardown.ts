@@ -1,0 +1,97 @@
+// Removes what no revision needs any more. Volumes are not among that, unless `removeData` asks for it.
+import { withEarlier } from "../common/history";
+import { all } from "../common/parallel";
+import { currentOf, revisionsOf } from "../common/record";
+import { runStep, type Step } from "../common/step";
+import { wavesOf } from "../compose";
+import { releaseImages } from "../docker/keep";
+import type { Host } from "../host/host";
+import { sequence, sh, type Script } from "../host/script";
+import { removeUnusedImage } from "../image";
+import { LABELS, type Cluster } from "./cluster";
+import { removeServices } from "./converge";
+import { onNodes, removePullers } from "./images";
+import { pruneObjects } from "./objects";
+import { keeperOf, RECORD_FILE, type Revision } from "./record";
+import type { Site } from "./site";
+
+/** A lost node must not hold up a finish. */
+const NODE_CLEAN_UP = { seconds: 10 };
+/** A node removes a stopped container a little later. */
+const VOLUME_TRIES = 30;
+
+function ofStack({ projectName }: Site): string {
+  return `--filter=label=${LABELS.stack}=${projectName}`;
+}
+
+/** One that is still in use stays. An adopted revision names its networks by id, so then all stay. */
+function removeNetworks(site: Site, kept: readonly Revision[]): Script {
+  if (withEarlier(site.record, kept).some(({ adopted }) => adopted)) return sh`:`;
+  const names = kept.flatMap(({ model }) => Object.values(model.networks)).map(({ name }) => name);
+  return sh`
+    docker network ls ${ofStack(site)} --format '{{.Name}}' | while IFS= read -r name; do
+      for kept in ${names}; do [ "$name" != "$kept" ] || continue 2; done
+      docker network rm -- "$name" >/dev/null 2>&1 || :
+    done`;
+}
+
+function releaseOnAll(site: Site, kept: readonly Revision[], more: readonly Script[], step: Step): Promise<unknown> {
+  const ids = kept.flatMap(({ images }) => Object.values(images));
+  const release = releaseImages(keeperOf(site.projectName), ids);
+  const onNode = (node: Host): Promise<unknown> =>
+    runStep(step, NODE_CLEAN_UP, (brief) => node.run("remove old images", release, brief)).catch(() => undefined);
+  return Promise.all([site.host.run("remove old files", sequence([...more, release]), step), all(site.nodes, onNode)]);
+}
+
+/** Drops the secrets, configs, networks and image tags that none of `kept` uses. */
+export async function prune(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
+  const stored = withEarlier(site.record, kept);
+  await releaseOnAll(site, stored, [removePullers(site), pruneObjects(site, stored), removeNetworks(site, kept)], step);
+}
+
+export async function forget(site: Site, step: Step): Promise<void> {
+  await site.host.run("remove the stack's record", sh`rm -f ${`${site.directory}/${RECORD_FILE}`}`, step);
+  site.isRecorded = false;
+}
+
+/** For a stack that another manager has taken over. Its services may run the very images that were kept here. */
+export async function handOver(site: Site, step: Step): Promise<void> {
+  await site.disarm(step);
+  await forget(site, step);
+}
+
+async function removeVolumes(site: Site, { nodes }: Cluster, step: Step): Promise<void> {
+  const script = sh`
+    tries=0
+    while volumes=$(docker volume ls --quiet ${ofStack(site)}) && [ -n "$volumes" ]; do
+      said=$(docker volume rm $volumes 2>&1) && break
+      [ $((tries += 1)) -lt ${VOLUME_TRIES} ] || { printf '%s\\n' "$said" >&2; exit 1; }
+      sleep 1
+    done`;
+  await site.host.run("remove the data", script, step);
+  await onNodes(site, step, (node) => node.run("remove the data", script, step));
+  if (nodes.length > site.nodes.length + 1) {
+    step.report.warn("removeDataOnDestroy: volumes stay on the nodes that `nodes` does not name.");
+  }
+}
+
+export async function destroy(site: Site, cluster: Cluster, removeData: boolean, step: Step): Promise<void> {
+  await site.disarm(step);
+  // Dependants first, and before them whatever the revision does not have.
+  const waves = wavesOf(currentOf(site.record)?.model ?? { services: {} });
+  const depthOf = (name: string): number => [...waves, [name]].findIndex((wave) => wave.includes(name));
+  for (let depth = waves.length; depth >= 0; depth--) {
+    await removeServices(
+      site,
+      cluster.services.filter(({ name }) => depthOf(name) === depth),
+      step,
+    );
+  }
+  await prune(site, [], step);
+  const built = withEarlier(site.record, revisionsOf(site.record)).flatMap(({ model }) =>
+    Object.values(model.services).filter(({ build }) => build),
+  );
+  for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(site.host, image, step);
+  if (removeData) await removeVolumes(site, cluster, step);
+  await forget(site, step);
+}

@@ -1,0 +1,79 @@
+// What the swarm must agree to before the first service is touched.
+import { pick } from "../common/json";
+import type { Step } from "../common/step";
+import { lines } from "../common/text";
+import { redefined, type Shared } from "../compose";
+import { sequence, sh, type Script } from "../host/script";
+import { LABELS } from "./cluster";
+import type { Model } from "./model";
+import type { Revision } from "./record";
+import { stackFileOf } from "./render";
+import type { Site } from "./site";
+
+interface Obstacle {
+  /** Succeeds if the obstacle is there. */
+  readonly test: Script;
+  readonly message: string;
+}
+
+const BUILT_IN_NETWORKS = ["host", "bridge", "none"];
+
+function networkObstacles({ networks, projectName }: Model): Obstacle[] {
+  return Object.entries(networks).flatMap(([key, { name, external }]): Obstacle[] => {
+    const inspect = (format: string): Script => sh`docker network inspect --format ${format} -- ${name}`;
+    if (!external) {
+      const test = sh`owner=$(${inspect(`{{index .Labels "${LABELS.stack}"}}`)}) && [ "$owner" != ${projectName} ]`;
+      return [
+        {
+          test,
+          message: `networks.${key}: ${name} exists, and is not this stack's. Mark it external, or name another.`,
+        },
+      ];
+    }
+    const message = `networks.${key}: the swarm has no network ${name}. Create it with the overlay driver, or drop \`external\`.`;
+    return BUILT_IN_NETWORKS.includes(name) ? [] : [{ test: sh`[ "$(${inspect("{{.Scope}}")})" != swarm ]`, message }];
+  });
+}
+
+/** `docker stack deploy` would leave them as they are, and say nothing. */
+function redefinitions(model: Model, current: Model | undefined): string[] {
+  const storage = (volume: Shared): unknown => ({ driver: "local", ...pick(volume, ["driver", "driver_opts"]) });
+  const network = (shared: Shared): unknown => ({ driver: "overlay", ...shared });
+  return [
+    ...redefined(Object.values(current?.networks ?? {}), model.networks, network).map(
+      ([key, { name }]) => `networks.${key}: Swarm cannot change ${name}. Give the network a new name.`,
+    ),
+    ...redefined(Object.values(current?.volumes ?? {}), model.volumes, storage).map(
+      ([key, { name }]) =>
+        `volumes.${key}: Docker cannot change the driver or options of ${name}, which holds data. Give the volume a new name.`,
+    ),
+  ];
+}
+
+export async function validateOnSwarm(
+  site: Site,
+  revision: Revision,
+  current: Revision | undefined,
+  step: Step,
+): Promise<void> {
+  const { model, adopted } = revision;
+  const names = Object.keys(model.services);
+  if (adopted || names.length === 0) return;
+  const obstacles = [
+    ...networkObstacles(model),
+    {
+      test: sh`[ -e ${`${site.directory}/record.json`} ]`,
+      message: `directory: ${site.directory} holds another deployment. Give each a folder of its own.`,
+    },
+  ];
+  const script = sh`
+    docker stack config --compose-file=- >/dev/null
+    ${sequence(obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`))}`;
+  const input = stackFileOf(site, revision, names);
+  const found = lines(await site.host.run("validate the stack", script, { signal: step.signal, input }));
+  const messages = [
+    ...found.map((index) => obstacles[Number(index)]?.message),
+    ...redefinitions(model, current?.model),
+  ];
+  if (messages.length > 0) throw new Error(messages.join("\n"));
+}

@@ -1,0 +1,69 @@
+// SwarmStack on three hosts. test/extended/swarm.test.ts has the rarer cases.
+import { example } from "../support/examples";
+import { addressOf, cutPower, freePort, get, hostSpec, on } from "../support/hosts";
+import { UP, web } from "../support/project";
+import { swarmOf } from "../support/swarm";
+import { deployment, uniqueName } from "../support/units";
+import { eventually, until } from "../support/waiting";
+
+const swarm = swarmOf("host5", "host6", "host7");
+const served = (port: number, hosts = swarm.hosts) =>
+  Promise.all(hosts.map((host) => get(port, "/", addressOf(host)).catch(() => "nothing")));
+
+test("a Swarm member of a Release is rolled back when a later member fails", async () => {
+  const [name, port] = [uniqueName(), freePort()];
+  const release = deployment("Release", "deploy@host5", { host: undefined });
+  const common = { host: hostSpec("deploy@host5"), projectName: name, watchSeconds: 0 };
+  const args = (version: string, command: string) => ({
+    members: {
+      cluster: { swarm: { ...common, services: { web: swarm.web(version, port) } } },
+      edge: { compose: { ...common, services: { web: web(version) } }, after: ["cluster"], verify: [{ command }] },
+    },
+  });
+  await release.up(args("v1", "true"));
+  expect(release.state.endpoints.cluster.map(({ host }) => host)).toEqual(swarm.hosts.map(addressOf));
+
+  const failing = `ssh -F ${common.host.sshConfig} host6 busybox wget -qO- http://127.0.0.1:${port}/; false`;
+  expect(await release.upFails(args("v2", failing))).toMatch(/edge: verify\[0\][^]*v2[^]*The rollback succeeded/);
+  expect(await served(port)).toEqual(["v1", "v1", "v1"]);
+  await release.refresh();
+  expect(await release.preview(args("v1", "true"))).toEqual([]);
+});
+
+test("the example is upgraded while a node is lost, and an unhealthy version is rolled back without it", async () => {
+  const port = freePort();
+  const settings = [`--plaintext=port=${port}`, "--plaintext=nodes=deploy@host6,deploy@host7"];
+  const project = await example("swarm", "deploy@host5", ...settings);
+  const service = `${project.name}-accept-site_web`;
+  const replicas = async () =>
+    (await swarm.docker(`inspect -f '{{.Spec.ContainerSpec.Env}} {{.Status.State}}' $(docker service ps -q -f desired-state=running ${service})`)).split("\n");
+  await project.up();
+  await eventually(async () => expect(await served(port)).toEqual(["1", "1", "1"]));
+
+  const upgrade = await project.start("up", "--yes", "--diff", "--config=version=2");
+  await until("the first new replica", async () => (await replicas()).some((row) => row.includes("VERSION=2")));
+  await cutPower("host7", "off");
+  expect(await replicas()).toContain("[VERSION=1] running");
+  expect(await upgrade.done).toMatchObject({
+    code: 0,
+    output: expect.stringMatching(/VERSION: "1" => "2"[^]*Node host7 is down/),
+  });
+  expect(await replicas()).toEqual(Array(3).fill("[VERSION=2] running"));
+  expect(project.resource("SwarmStack").outputs).toMatchObject({
+    revision: 2,
+    endpoints: [{ host: addressOf("host5") }, { host: addressOf("host6") }],
+  });
+
+  expect(await project.fails(...UP, "--config=version=broken")).toMatch(
+    /web(#\d)? on host[56] is unhealthy[^]*The rollback succeeded/,
+  );
+  expect([await replicas(), await served(port, ["host5", "host6"])]).toEqual([
+    Array(3).fill("[VERSION=2] running"),
+    ["2", "2"],
+  ]);
+  await project.up("--config=version=2", "--refresh", "--expect-no-changes");
+  expect((await project.berth("status", "--stack=accept")).output).toMatch(/web#2 on host[56] +busybox:1.37 +running/);
+
+  await project.destroy();
+  expect(await on("host5", "docker service ls -q; docker config ls -q")).toBe("");
+});
