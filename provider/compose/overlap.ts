@@ -64,7 +64,10 @@ export function replacedAmong(
 }
 
 /** The approvals of the finished containers that `held` replaces, but for those that a boot would start again. */
-export function standbysOf(held: Revision | undefined, { finished, containers }: StackRecord): StackRecord["containers"] {
+export function standbysOf(
+  held: Revision | undefined,
+  { finished, containers }: StackRecord,
+): StackRecord["containers"] {
   if (!held || !finished || held.model.boot || finished.model.boot) return {};
   const replaced = (held.model.overlap?.services ?? [])
     .filter((name) => finished.model.services[name] && fingerprintOf(finished, name) !== fingerprintOf(held, name))

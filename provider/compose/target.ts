@@ -229,7 +229,9 @@ export class ComposeTarget extends HostedTarget<Revision> {
 
   protected confirming(current: Revision | undefined): Partial<StackRecord> {
     const { record } = this.site;
-    return current ? { containers: { ...standbysOf(record.held, record), ...this.approve(current, this.containers) } } : {};
+    return current
+      ? { containers: { ...standbysOf(record.held, record), ...this.approve(current, this.containers) } }
+      : {};
   }
 
   protected prune(kept: readonly Revision[], step: Step): Promise<void> {

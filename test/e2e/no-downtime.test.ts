@@ -69,20 +69,31 @@ test("a preview says which services cannot start first, and why", async () => {
 
 test("the old containers wait through a hold, for its rollback, and go at the finish", async () => {
   const projectName = uniqueName();
-  const app = deployment("ComposeStack", "deploy@host2", { projectName, strategy: "start-first", drainSeconds: 0, watchSeconds: 0 });
+  const app = deployment("ComposeStack", "deploy@host2", {
+    projectName,
+    strategy: "start-first",
+    drainSeconds: 0,
+    watchSeconds: 0,
+  });
   const args = (version: string, finish: string) => ({
     finish,
     services: { web: idle({ environment: { version } }), eager: idle({ environment: { version }, restart: "always" }) },
   });
   const states = async (service: string) =>
-    (await on("host2", `docker ps --all --filter name=${projectName}-${service} --format '{{.State}} {{.ID}}'`)).split("\n").sort();
+    (await on("host2", `docker ps --all --filter name=${projectName}-${service} --format '{{.State}} {{.ID}}'`))
+      .split("\n")
+      .sort();
   await app.up(args("1", "auto"));
   const [first] = await states("web");
   const [running, waiting] = [expect.stringMatching(/^running/), first.replace("running", "exited")];
 
   await app.up(args("2", "hold"));
   await app.refresh();
-  expect([await states("web"), await states("eager"), app.state.drift]).toEqual([[waiting, running], [running], undefined]);
+  expect([await states("web"), await states("eager"), app.state.drift]).toEqual([
+    [waiting, running],
+    [running],
+    undefined,
+  ]);
   await app.up(args("2", "rollback"));
   expect([await states("web"), await states("eager")]).toEqual([[first], [running]]);
 

@@ -36,7 +36,11 @@ test("the example is upgraded while a node is lost, and an unhealthy version is 
   const project = await example("swarm", "deploy@host5", ...settings);
   const service = `${project.name}-accept-site_web`;
   const replicas = async () =>
-    (await swarm.docker(`inspect -f '{{.Spec.ContainerSpec.Env}} {{.Status.State}}' $(docker service ps -q -f desired-state=running ${service})`)).split("\n");
+    (
+      await swarm.docker(
+        `inspect -f '{{.Spec.ContainerSpec.Env}} {{.Status.State}}' $(docker service ps -q -f desired-state=running ${service})`,
+      )
+    ).split("\n");
   await project.up();
   await eventually(async () => expect(await served(port)).toEqual(["1", "1", "1"]));
 

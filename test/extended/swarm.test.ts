@@ -18,7 +18,9 @@ const served = (port: number, host = WORKER) => get(port, "/", addressOf(host)).
 
 test("only what changed restarts; a hold is rolled back or finished; a crash shows its logs", async () => {
   const [{ app, tasks }, port] = [swarm.stack(), freePort()];
-  const args = (version, more = {}, extra = {}) => ({ services: { db: idle(), web: web(version, port, extra), ...more } });
+  const args = (version, more = {}, extra = {}) => ({
+    services: { db: idle(), web: web(version, port, extra), ...more },
+  });
   await app.up(args("v1", { dropped: idle() }));
   const { db } = await tasks();
 
@@ -87,7 +89,9 @@ test("a refresh finds what was changed by hand, and up repairs just that", async
   await app.refresh();
   expect([app.state.drift, await app.preview(args)]).toEqual([undefined, []]);
   expect(await tasks()).toEqual({ kept, scaled, gone: [expect.any(String)], other: [expect.any(String)] });
-  expect(await docker(`service inspect -f {{.Spec.TaskTemplate.ContainerSpec.Image}} ${name}_other`)).toContain("busybox");
+  expect(await docker(`service inspect -f {{.Spec.TaskTemplate.ContainerSpec.Image}} ${name}_other`)).toContain(
+    "busybox",
+  );
 });
 
 test("text stays text, and files and secrets reach a worker and come back with a rollback", async () => {
@@ -110,7 +114,8 @@ test("text stays text, and files and secrets reach a worker and come back with a
     secrets: { key: { content: secret(`canary-${version}`) } },
     configs: { settings: { content: "$HOME {{x}}" } },
   });
-  const seen = () => exec(WORKER, "web", "cat /conf/a /conf/deep/empty /one.txt /run/secrets/key /settings; echo $NODE $KEY");
+  const seen = () =>
+    exec(WORKER, "web", "cat /conf/a /conf/deep/empty /one.txt /run/secrets/key /settings; echo $NODE $KEY");
   const first = "a1{{ .Node.ID }}$xcanary-1$HOME {{x}}host9 a{{.Node.ID}}b";
   await app.up(args(1));
   expect(await seen()).toBe(first);
@@ -120,7 +125,8 @@ test("text stays text, and files and secrets reach a worker and come back with a
   expect(JSON.parse(stored)[0].Spec.TaskTemplate.ContainerSpec.Labels).toMatchObject(numbered("l", texts));
   expect(stored).not.toContain("canary");
 
-  const objects = () => docker(`config ls -q -f label=berth.swarm=${name}; docker secret ls -q -f label=berth.swarm=${name}`);
+  const objects = () =>
+    docker(`config ls -q -f label=berth.swarm=${name}; docker secret ls -q -f label=berth.swarm=${name}`);
   const before = await objects();
   writeFiles(app.folder, { "conf/a": "a2" });
   const run = await upToCheck(app, args(2));
@@ -169,13 +175,19 @@ test("the manager undoes the upgrade of a deployer that died", async () => {
 
 test("a stack that was deployed by hand is adopted only when asked, and comes back if that fails", async () => {
   const [{ app, name }, port] = [swarm.stack(), freePort()];
-  const file = { services: { web: { ...web("hand", port), command: ["sh", "-c", "echo hand >/tmp/index.html; exec httpd -f -h /tmp"] } } };
+  const file = {
+    services: {
+      web: { ...web("hand", port), command: ["sh", "-c", "echo hand >/tmp/index.html; exec httpd -f -h /tmp"] },
+    },
+  };
   file.services.web.ports[0].published = port;
   await on(MANAGER, `docker stack deploy -c - ${name} 2>&1`, JSON.stringify(file));
   await until("the stack", async () => (await served(port)) === "hand");
   const args = { services: { web: web("v1", port) } };
   expect(await app.upFails(args)).toMatch(/already has services that Berth did not deploy. Set adopt: true/);
-  expect(await app.upFails({ ...args, adopt: true, verify: [{ command: "false" }] })).toContain("The rollback succeeded");
+  expect(await app.upFails({ ...args, adopt: true, verify: [{ command: "false" }] })).toContain(
+    "The rollback succeeded",
+  );
   expect(await served(port)).toBe("hand");
   await app.up({ ...args, adopt: true });
   expect(await served(port)).toBe("v1");

@@ -40,15 +40,25 @@ export function swarmOf(manager: string, ...workers: string[]) {
         ...deploy,
       }),
     sees: (node: string, state: "ready" | "down") =>
-      until(`${node} to be ${state}`, async () => (await docker(`node inspect -f {{.Status.State}} ${node}`)) === state),
+      until(
+        `${node} to be ${state}`,
+        async () => (await docker(`node inspect -f {{.Status.State}} ${node}`)) === state,
+      ),
 
     /** A stack that is deployed in this process. */
     stack(defaults = {}, files = {}) {
       const name = uniqueName();
-      const app = deployment("SwarmStack", `deploy@${manager}`, { projectName: name, watchSeconds: 0, ...defaults }, files);
+      const app = deployment(
+        "SwarmStack",
+        `deploy@${manager}`,
+        { projectName: name, watchSeconds: 0, ...defaults },
+        files,
+      );
       /** The ids of the running tasks, by service. */
       const tasks = async () => {
-        const rows = await docker(`stack ps ${name} -f desired-state=running --format '{{.Name}} {{.ID}}' 2>/dev/null || :`);
+        const rows = await docker(
+          `stack ps ${name} -f desired-state=running --format '{{.Name}} {{.ID}}' 2>/dev/null || :`,
+        );
         const pairs = rows.split("\n").flatMap((row) => (row ? [/_([^.]+)\S* (.*)/.exec(row).slice(1)] : []));
         const idsOf = (service) => pairs.flatMap(([each, id]) => (each === service ? [id] : [])).sort();
         return Object.fromEntries(pairs.map(([service]) => [service, idsOf(service)]));
