@@ -1,10 +1,11 @@
 import { poll, withStatus, type Step } from "../common/step";
 import { section } from "../common/text";
 import { sequence } from "../host/script";
-import { DEFINE_API, putSpec } from "./api";
-import { isDown, LABELS, nameOf, serviceIn, type Cluster, type LiveService, type Task } from "./cluster";
+import { DEFINE_API } from "./api";
+import { isDown, nameOf, serviceIn, type Cluster, type LiveService, type Task } from "./cluster";
 import { isJob, judge, labelOf, servingOf, type Expectation, type Verdict } from "./health";
 import { logsOf } from "./logs";
+import { requeue, resumeUpdate } from "./nudges";
 import type { Site } from "./site";
 
 const LOG_LINES = 20;
@@ -86,16 +87,18 @@ export class Monitor {
     return findings;
   }
 
-  /** Any change to a service starts its update anew, from the tasks that are left. */
-  private async resume(findings: readonly Finding[], step: Step): Promise<void> {
-    const specs = findings.flatMap(({ service, stuckOn }) => {
-      if (!service || stuckOn === undefined || !this.isFirst(`${service.ID} ${stuckOn}`)) return [];
-      return [{ ...service.Spec, Labels: { ...service.Spec.Labels, [LABELS.resumed]: new Date().toISOString() } }];
+  /** Says whether there was anything to do. */
+  private async nudge(findings: readonly Finding[], step: Step): Promise<boolean> {
+    const scripts = findings.flatMap(({ name, service, stuckOn, spared }) => {
+      if (!service) return [];
+      if (stuckOn !== undefined) return this.isFirst(`${service.ID} ${stuckOn}`) ? [resumeUpdate(service)] : [];
+      if (!spared || !this.isFirst(`spared ${name}`)) return [];
+      step.report.warn(`${name} runs without ${spared} of its replicas, until a node is back that has room.`);
+      return this.touched.has(name) ? [requeue(service, spared)] : [];
     });
-    if (specs.length === 0) return;
-    await this.site.host.run("resume the update", sequence([DEFINE_API, ...specs.map(putSpec)]), {
-      signal: step.deadline,
-    });
+    if (scripts.length === 0) return false;
+    await this.site.host.run("resume the update", sequence([DEFINE_API, ...scripts]), { signal: step.deadline });
+    return true;
   }
 
   /** Waits until these services, by default all, are ready. Any service's failure ends the wait at once. */
@@ -103,10 +106,7 @@ export class Monitor {
     return withStatus(step.report, (show) =>
       poll(step, async () => {
         const findings = await this.check(step);
-        await this.resume(findings, step);
-        for (const { name, spared } of findings.filter((each) => each.spared && this.isFirst(`spared ${each.name}`))) {
-          step.report.warn(`${name} runs without ${spared} of its replicas, until a node is back that has room.`);
-        }
+        if (await this.nudge(findings, step)) return "resuming the update";
         this.suspects = findings.filter(({ state, name }) => state === "waiting" && (names?.includes(name) ?? true));
         if (this.suspects.length === 0) return undefined;
         show(summary(this.suspects));

@@ -19,6 +19,7 @@ import type { Site } from "./site";
 const NODE_CLEAN_UP = { seconds: 10 };
 /** A node removes a stopped container a little later. */
 const VOLUME_TRIES = 30;
+const REMOVAL_LOOKS = 25;
 
 function ofStack({ projectName }: Site): string {
   return `--filter=label=${LABELS.stack}=${projectName}`;
@@ -35,12 +36,20 @@ function removeNetworks(site: Site, kept: readonly Revision[]): Script {
     done`;
 }
 
+/** Until a node has removed a stopped container, that keeps its image and its networks. */
+function awaitRemoval(site: Site): Script {
+  return sh`
+    looks=0
+    while [ -n "$(docker ps --all --quiet ${ofStack(site)})" ] && [ $((looks += 1)) -lt ${REMOVAL_LOOKS} ]; do sleep 0.2; done`;
+}
+
 function releaseOnAll(site: Site, kept: readonly Revision[], more: readonly Script[], step: Step): Promise<unknown> {
   const ids = kept.flatMap(({ images }) => Object.values(images));
   const release = releaseImages(keeperOf(site.projectName), ids);
+  const first = kept.length === 0 ? [awaitRemoval(site)] : [];
   const onNode = (node: Host): Promise<unknown> =>
-    runStep(step, NODE_CLEAN_UP, (brief) => node.run("remove old images", release, brief)).catch(() => undefined);
-  return Promise.all([site.host.run("remove old files", sequence([...more, release]), step), all(site.nodes, onNode)]);
+    runStep(step, NODE_CLEAN_UP, (brief) => node.run("remove old images", sequence([...first, release]), brief)).catch(() => undefined);
+  return Promise.all([site.host.run("remove old files", sequence([...first, ...more, release]), step), all(site.nodes, onNode)]);
 }
 
 /** Drops the secrets, configs, networks and image tags that none of `kept` uses. */

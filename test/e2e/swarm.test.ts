@@ -17,7 +17,7 @@ test("a Swarm member of a Release is rolled back when a later member fails", asy
   const args = (version: string, command: string) => ({
     members: {
       cluster: { swarm: { ...common, services: { web: swarm.web(version, port) } } },
-      edge: { compose: { ...common, services: { web: web(version) } }, after: ["cluster"], verify: [{ command }] },
+      edge: { compose: { ...common, projectName: `${name}-edge`, services: { web: web(version) } }, after: ["cluster"], verify: [{ command }] },
     },
   });
   await release.up(args("v1", "true"));
@@ -66,7 +66,7 @@ test("the example is upgraded while a node is lost, and an unhealthy version is 
     ["2", "2"],
   ]);
   await project.up("--config=version=2", "--refresh", "--expect-no-changes");
-  expect((await project.berth("status", "--stack=accept")).output).toMatch(/web#2 on host[56] +busybox:1.37 +running/);
+  expect((await project.berth("status", "--stack=accept")).output).toMatch(/web#2 on host[56] +running +busybox:1.37/);
 
   await project.destroy();
   expect(await on("host5", "docker service ls -q; docker config ls -q")).toBe("");

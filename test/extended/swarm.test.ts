@@ -25,7 +25,7 @@ test("only what changed restarts; a hold is rolled back or finished; a crash sho
   const { db } = await tasks();
 
   await app.preview(args("v2", { added: idle() }));
-  expect(app.output).toBe("recreates web; starts added; removes dropped\n");
+  expect(app.output).toBe("starts added; recreates web; removes dropped\n");
   await app.up({ ...args("v2", { added: idle() }), finish: "hold" });
   expect([await served(port), app.state.phase, await tasks()]).toEqual([
     "v2",
@@ -41,7 +41,7 @@ test("only what changed restarts; a hold is rolled back or finished; a crash sho
   expect([app.state.phase, await tasks()]).toEqual(["finished", held]);
 
   expect(await app.upFails(args("v4", {}, { command: ["sh", "-c", "echo no database; exit 3"] }))).toMatch(
-    /^web on host9 exited with code 3[^]*Last log lines of web on host9:\s+no database[^]*The rollback succeeded/,
+    /: web on host9 exited with code 3[^]*Last log lines of web on host9:\s+no database[^]*The rollback succeeded/,
   );
   expect([await served(port), (await tasks()).db]).toEqual(["v3", db]);
 
@@ -59,12 +59,12 @@ test("a failed job leaves its dependant alone, and a first deployment that fails
       web: web(version, port, { depends_on, volumes: ["./conf:/conf:ro"] }),
     },
   });
-  expect(await app.upFails(args("v1", "false"))).toMatch(/^migrate on host\d+ exited with code 1/);
+  expect(await app.upFails(args("v1", "false"))).toMatch(/: migrate on host\d+ exited with code 1/);
   expect(await on(MANAGER, `{ docker service ls; docker config ls; docker network ls; } | grep ${name} || :`)).toBe("");
 
   await app.up(args("v1", "true"));
   const before = (await tasks()).web;
-  expect(await app.upFails(args("v2", "false"))).toMatch(/^migrate on[^]*The rollback succeeded/);
+  expect(await app.upFails(args("v2", "false"))).toMatch(/: migrate on[^]*The rollback succeeded/);
   expect([await served(port), (await tasks()).web]).toEqual(["v1", before]);
 });
 
@@ -145,7 +145,7 @@ test("an image that a node cannot get fails before anything changes, and is sent
     services: { app: idle({ image: undefined, build: "app", volumes: ["data:/data"] }, at(WORKER)) },
     volumes: { data: {} },
   };
-  expect(await app.upFails(built)).toMatch(/^services.app: host9 cannot get [^]*name the nodes in `nodes`/);
+  expect(await app.upFails(built)).toMatch(/: services.app: host9 cannot get [^]*name the nodes in `nodes`/);
   expect(await app.upFails({ services: { app: idle({}, at("nowhere")) } })).toMatch(/no node that is up fits/);
   expect([await tasks(), await docker("service ls -q -f label=berth.pull")]).toEqual([before, ""]);
 
@@ -206,7 +206,7 @@ test("berth logs and rollback work on a swarm, and another manager takes the sta
   };
   const berth = (...words) => project.berth(...words, "--stack=accept");
   await program("v1").up();
-  expect((await program("v2").berth("plan", "--stack=accept")).output).toMatch(/restarts[^\n]* web/i);
+  expect((await program("v2").berth("plan", "--stack=accept")).output).toMatch(/Restarts\W+web\W+in SwarmStack/);
   await project.up();
   expect(await berth("logs", "--service=web")).toMatchObject({ code: 0, stdout: "web-1 | v2\n" });
   expect(await berth("rollback", "--yes")).toMatchObject({ code: 0 });
