@@ -8,9 +8,11 @@ import {
   type CustomResourceOptions,
   type Output,
 } from "@pulumi/pulumi";
+import { connectEarly } from "./connect-early";
 import { mapInput } from "./inputs";
 import { AfterFinish, type AfterFinishArgs, type FinishCommand } from "./official/after-finish";
 import { Passwords, type Password } from "./official/passwords";
+import { plain } from "./plain";
 import { BerthResource } from "./resource";
 
 export interface WithAfterFinish {
@@ -82,7 +84,9 @@ export abstract class Deployment extends BerthResource {
       withPasswords && generate.length > 0
         ? new Passwords(`${name}-${type}`, { generate }, optionsBeside(type, options)).values
         : undefined;
-    super(type, name, !withPasswords ? rest : passwords ? withPasswords(args, passwords) : args, outputs, options);
+    const inputs = plain(!withPasswords ? rest : passwords ? withPasswords(args, passwords) : args);
+    super(type, name, inputs, outputs, options);
+    connectEarly(this, inputs, options);
     this.passwords = passwords ?? {};
     if (afterFinish.length === 0) return;
     const { host, hosts } = given as Pick<AfterFinishArgs, "host"> & { hosts?: unknown };

@@ -26,6 +26,9 @@ export abstract class Host {
   /** The name by which the deploying machine reaches the host's published ports. */
   abstract address(): Promise<string>;
 
+  /** Starts what the first script would have to wait for. */
+  prepare(): void {}
+
   /** The same machine, for work that belongs to no one deployment. */
   get unlocked(): Host {
     return this;

@@ -43,6 +43,7 @@ export class SshHost extends Host {
   private readonly connection: SshConnection;
   private readonly sessions = new Limiter(SESSIONS);
   private idleShells: StandingShell[] = [];
+  private isInUse = false;
   private knownAddress?: Promise<string>;
 
   constructor(
@@ -64,7 +65,17 @@ export class SshHost extends Host {
     return ["-S", await this.connection.open(), "-o", "ControlMaster=no", ...this.options];
   }
 
+  override prepare(): void {
+    if (this.isInUse) return;
+    this.isInUse = true;
+    this.sharedOptions().then(
+      (options) => this.idleShells.push(new StandingShell(this.commandWith(options), this.directory)),
+      () => undefined,
+    );
+  }
+
   attempt(script: Script, options: RunOptions): Promise<Result> {
+    this.isInUse = true;
     return this.sessions.run(() => this.attemptShared(script, options), {
       afterMilliseconds: SESSION_WAIT_MILLISECONDS,
       task: () => this.attemptAlone(["-S", "none", ...this.options], script, options),

@@ -4,8 +4,8 @@ import { asList, omit, pick, type Properties } from "../common/json";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject, validate } from "../common/validate";
 import type { HostSpec } from "../host/schema";
-import { FLEET_KEYS } from "../release/batches";
 import { RELEASE_KEYS, releaseShape } from "../release/schema";
+import { isFleet } from "./one-or-many";
 import { release } from "./release";
 import { checkMembers } from "./release-check";
 import { nameOn } from "./release-fleet";
@@ -13,10 +13,6 @@ import type { Kind, State } from "./release-members";
 import type { Operation, Resource } from "./resource";
 
 const settingsSchema = strictObject(releaseShape);
-
-export function isFleet(properties: Properties | undefined): boolean {
-  return properties?.members !== undefined;
-}
 
 /** Inputs or a state from before there were `hosts`, as those of one member. */
 function asFleet(kind: Kind, properties: Properties): Properties {
@@ -58,35 +54,24 @@ async function checkFleet(
   }
 }
 
-export function onManyHosts(kind: Kind, alone: Resource): Resource {
+export function fleetOf(kind: Kind): Resource {
   const stored = <Each extends { inputs: Properties }>(resource: Each): Each => ({
     ...resource,
     inputs: asFleet(kind, resource.inputs),
   });
   return {
-    check(args, previous, operation) {
-      const hasHosts = FLEET_KEYS.some((key) => key in args);
-      return hasHosts ? checkFleet(kind, args, previous, operation) : alone.check(args, previous, operation);
-    },
+    check: (args, previous, operation) => checkFleet(kind, args, previous, operation),
 
-    diff(inputs, state, ignored, operation) {
-      if (isFleet(inputs)) {
-        const difference = release.diff(inputs, asFleet(kind, state), ignored, operation);
-        return isFleet(state)
-          ? difference
-          : Promise.resolve(difference).then(() => ({ changes: [{ path: ["members"], kind: "add" }] }));
-      }
-      if (isFleet(state)) throw InputError.at(["host"], "cannot take the place of hosts. Give hosts a list of one.");
-      return alone.diff(inputs, state, ignored, operation);
+    async diff(inputs, state, ignored, operation) {
+      // Also from one host to `hosts`: it refuses what cannot be ignored, and tells the preview what runs.
+      const difference = await release.diff(inputs, asFleet(kind, state), ignored, operation);
+      return isFleet(state) ? difference : { changes: [{ path: ["members"], kind: "add" }] };
     },
 
     preview: async (inputs, state, operation) =>
-      isFleet(inputs)
-        ? withOwnOutputs(kind, await release.preview(inputs, state && asFleet(kind, state), operation))
-        : alone.preview(inputs, state, operation),
+      withOwnOutputs(kind, await release.preview(inputs, state && asFleet(kind, state), operation)),
 
     async apply(resource, operation) {
-      if (!isFleet(resource.inputs)) return alone.apply(resource, operation);
       const [state, oldInputs] = [resource.state, resource.oldInputs].map((each) => each && asFleet(kind, each));
       try {
         return withOwnOutputs(kind, await release.apply({ ...resource, state, oldInputs }, operation));
@@ -98,12 +83,11 @@ export function onManyHosts(kind: Kind, alone: Resource): Resource {
     },
 
     async read(resource, operation) {
-      if (!isFleet(resource.state)) return alone.read(resource, operation);
       const state = await release.read(stored(resource), operation);
       return state && withOwnOutputs(kind, state);
     },
 
     remove: (resource, operation) =>
-      isFleet(resource.state) ? release.remove(stored(resource), operation) : alone.remove(resource, operation),
+      release.remove(stored(resource), operation),
   };
 }

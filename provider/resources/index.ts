@@ -1,5 +1,6 @@
 import { mapValues } from "../common/json";
 import type { locate } from "./cached";
+import { connect } from "./connect";
 import type { Deployable } from "./deployable";
 import type { Operation, Resource } from "./resource";
 
@@ -21,9 +22,10 @@ export function deployableOf(kind: keyof typeof MEMBER_TYPES): Promise<Deployabl
 
 async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
   const resource = (await import("./deployable.js")).standalone(await deployableOf(kind));
-  return kind === "compose" || kind === "container"
-    ? (await import("./fleet.js")).onManyHosts(kind, resource)
-    : resource;
+  if (kind !== "compose" && kind !== "container") return resource;
+  return (await import("./one-or-many.js")).oneOrMany(resource, async () =>
+    (await import("./fleet.js")).fleetOf(kind),
+  );
 }
 
 export const KINDS_BY_TYPE: Record<string, keyof typeof MEMBER_TYPES> = {
@@ -46,6 +48,7 @@ const RESOURCES: Record<string, () => Promise<Resource>> = {
 };
 
 export async function functionOf(token: string): Promise<typeof locate> {
+  if (token === "berth:index:connect") return connect;
   if (token === "berth:index:locate") return (await import("./cached.js")).locate;
   throw new Error(`This Berth has no function ${token}. ${WRONG_PLUGIN}`);
 }

@@ -11,7 +11,7 @@ import { seriesOf } from "../release/recovery";
 import type { ReleaseSettings } from "../release/schema";
 import { deployableOf, KINDS_BY_TYPE, partsOf } from ".";
 import type { Deployable, Recollection } from "./deployable";
-import { isFleet } from "./fleet";
+import { isFleet } from "./one-or-many";
 import { withLocks, type Tenure } from "./locking";
 import { storedParts } from "./release";
 import type { State } from "./release-members";

@@ -77,7 +77,7 @@ export async function resolveModel(
 ): Promise<{ model: Model; files: LocalFiles } & OutsideProfiles> {
   assertPassable(args.env);
   trackSplitSecrets(args, secrets);
-  const reader = new ComposeReader(local, host, pulumiDirectory, args.env, step);
+  const reader = new ComposeReader(local, host, pulumiDirectory, args.env, secrets, step);
   const { project, directory, fromVariables, ...outsideProfiles } = await loadProject(
     args,
     reader,

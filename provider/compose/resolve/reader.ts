@@ -1,12 +1,15 @@
 import { posix } from "node:path";
 import { InputError } from "../../common/errors";
 import { asProperties, mapValues, valueAt, type Properties } from "../../common/json";
+import type { Secrets } from "../../common/secrets";
 import type { Step } from "../../common/step";
 import { lines } from "../../common/text";
 import { archiveOf, unpackInto } from "../../host/archive";
 import type { Host } from "../../host/host";
-import { sequence, sh, withScratch } from "../../host/script";
+import { sequence, sh, withScratch, type Script } from "../../host/script";
+import type { Result } from "../../host/shell";
 import { findCompose, fromHere, LEAVE_ODD_FOLDER, NO_COMPOSE } from "../cli";
+import { KeptReading, type Printed } from "./readings";
 
 /** In what Compose printed, stands before each path that was written as a relative one. */
 export const LOCAL = "\0local";
@@ -44,15 +47,24 @@ function parseOutput(json: string, mirrorRoot: string): Properties {
  */
 export class ComposeReader {
   private host: Host;
+  private isRepeatable: boolean;
 
   constructor(
     local: Host,
     private readonly fallback: () => Host,
     private readonly projectDirectory: string,
     private readonly env: Record<string, string>,
+    private readonly secrets: Secrets,
     private readonly step: Step,
   ) {
     this.host = local;
+    // These can name files, too.
+    this.isRepeatable = !Object.keys(env).some((name) => /^COMPOSE_(FILE|ENV_FILES)$/.test(name));
+  }
+
+  /** Notes that Compose opens something that is not in the mirror, and whose changes no one here would see. */
+  reachesOutside(): void {
+    this.isRepeatable = false;
   }
 
   /** Runs one `config` for each list of arguments. Paths in them are relative to the Pulumi project. */
@@ -76,22 +88,45 @@ export class ComposeReader {
       ${isOdd ? LEAVE_ODD_FOLDER : sh`:`}
       printf %s "$scratch/mirror"
       ${sequence(configs)}`;
-    const { code, stdout, stderr } = await this.host.attempt(script, {
-      signal: this.step.signal,
-      input: archiveOf(contents),
-    });
+    const texts = [...mirror.values(), ...Object.values(this.env), ...runs.flat()];
+    const isKept = this.isRepeatable && !texts.some((text) => this.secrets.wouldRedact(text));
+    const kept = isKept ? new KeptReading(this.projectDirectory, [this.fallbackName, script.source, contents]) : undefined;
+    const known = kept?.get();
+    if (known) return this.understand(known);
+    const { code, ...printed } = await this.attempt(script, contents);
+    const reading = this.understand(printed, code === REFUSED);
+    kept?.set(printed);
+    return reading;
+  }
+
+  /** Another host may have another Compose, or none. */
+  private get fallbackName(): string | undefined {
+    try {
+      return this.fallback().name;
+    } catch {
+      return undefined;
+    }
+  }
+
+  private async attempt(script: Script, contents: Record<string, string>): Promise<Result> {
+    const result = await this.host.attempt(script, { signal: this.step.signal, input: archiveOf(contents) });
+    const { code, stderr } = result;
     if (code === NO_COMPOSE && this.host.isLocal && !this.fallback().isLocal) {
       this.host = this.fallback();
-      return this.read(mirror, runs);
+      return this.attempt(script, contents);
     }
     if (code === NO_COMPOSE) throw InputError.at(["host"], `on ${this.host.name}, ${stderr.trim()}`);
     if (code !== 0 && code !== REFUSED) {
       throw new Error(`Cannot read the Compose files on ${this.host.name}: ${stderr.trim()}`);
     }
+    return result;
+  }
+
+  private understand({ stdout, stderr }: Printed, isRefused = false): Reading {
     const [mirrorRoot = "", ...outputs] = stdout.split("\0");
     const said = lines(stderr.replaceAll(`${mirrorRoot}${this.projectDirectory}/`, "").replaceAll(mirrorRoot, ""));
     const warnings = said.filter((line) => /level=warning|^WARN/.test(line));
-    if (code === REFUSED) {
+    if (isRefused) {
       const reason = said.filter((line) => !warnings.includes(line)).join("\n");
       const remedy = reason.includes(HOME)
         ? "\nCompose's own files are not read from a home folder. Use a relative path."

@@ -91,6 +91,7 @@ export class Sources {
   /** An absolute path is left out: it is not in the scratch folder, so Compose opens it where it runs. */
   private async locate(written: readonly string[], scope: Scope): Promise<string[]> {
     const paths = await this.reader.interpolate(written, this.mirror, scope.envFiles);
+    if (paths.some((path) => isAbsolute(path) || path.startsWith("~"))) this.reader.reachesOutside();
     return paths.filter((path) => !isAbsolute(path)).map((path) => resolve(scope.directory, path.replace(LOCAL, "")));
   }
 
@@ -98,8 +99,10 @@ export class Sources {
     const key = [file, scope.directory, scope.role].join("\0");
     if (this.visited.has(key)) return;
     this.visited.add(key);
-    const content = this.add(file) ?? "";
-    for (const document of this.reading(file, () => documentsOf(content))) {
+    const content = this.add(file);
+    // It may be in git, or in a registry.
+    if (content === undefined) this.reader.reachesOutside();
+    for (const document of this.reading(file, () => documentsOf(content ?? ""))) {
       await this.visitServices(asProperties(document.services), scope);
       if (scope.role === "extended") continue;
       await this.readVariables(document, scope);
