@@ -2,6 +2,7 @@
 import { asProperties, parsePath, valueAt, type Properties } from "../../provider/common/json";
 import { lines } from "../../provider/common/text";
 import { partsOf } from "../../provider/resources";
+import { isFleet } from "../../provider/resources/one-or-many";
 
 const SECRET = "[secret]";
 const UNKNOWN = /^(04da6b54-80e4-46f7-96ec-b56ff0331ba9|\[unknown\])$/;
@@ -162,7 +163,7 @@ export function planOf(stack: string, { steps = [], diagnostics = [] }: Preview,
     if (!action || (step.newState ?? step.oldState)?.custom === false) return [];
     const { name, type } = partsOf(urn);
     const said = [...new Set(messages("info", (each) => each === urn).map(({ text }) => text))].flatMap(lines);
-    const read = readNotes(said, (step.newState ?? step.oldState)?.inputs?.members !== undefined);
+    const read = readNotes(said, type === "berth:index:Release" || isFleet((step.newState ?? step.oldState)?.inputs));
     const kept =
       action === "remove" && step.oldState?.retainOnDelete ? ["stays where it is, as retainOnDelete is set"] : [];
     const erased =

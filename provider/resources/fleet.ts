@@ -87,7 +87,6 @@ export function fleetOf(kind: Kind): Resource {
       return state && withOwnOutputs(kind, state);
     },
 
-    remove: (resource, operation) =>
-      release.remove(stored(resource), operation),
+    remove: (resource, operation) => release.remove(stored(resource), operation),
   };
 }

@@ -23,9 +23,7 @@ export function deployableOf(kind: keyof typeof MEMBER_TYPES): Promise<Deployabl
 async function alone(kind: keyof typeof MEMBER_TYPES): Promise<Resource> {
   const resource = (await import("./deployable.js")).standalone(await deployableOf(kind));
   if (kind !== "compose" && kind !== "container") return resource;
-  return (await import("./one-or-many.js")).oneOrMany(resource, async () =>
-    (await import("./fleet.js")).fleetOf(kind),
-  );
+  return (await import("./one-or-many.js")).oneOrMany(resource, async () => (await import("./fleet.js")).fleetOf(kind));
 }
 
 export const KINDS_BY_TYPE: Record<string, keyof typeof MEMBER_TYPES> = {

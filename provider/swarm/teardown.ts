@@ -48,8 +48,13 @@ function releaseOnAll(site: Site, kept: readonly Revision[], more: readonly Scri
   const release = releaseImages(keeperOf(site.projectName), ids);
   const first = kept.length === 0 ? [awaitRemoval(site)] : [];
   const onNode = (node: Host): Promise<unknown> =>
-    runStep(step, NODE_CLEAN_UP, (brief) => node.run("remove old images", sequence([...first, release]), brief)).catch(() => undefined);
-  return Promise.all([site.host.run("remove old files", sequence([...first, ...more, release]), step), all(site.nodes, onNode)]);
+    runStep(step, NODE_CLEAN_UP, (brief) => node.run("remove old images", sequence([...first, release]), brief)).catch(
+      () => undefined,
+    );
+  return Promise.all([
+    site.host.run("remove old files", sequence([...first, ...more, release]), step),
+    all(site.nodes, onNode),
+  ]);
 }
 
 /** Drops the secrets, configs, networks and image tags that none of `kept` uses. */

@@ -1,6 +1,6 @@
 // `npm run bench`. It prints its figures, and asserts only that the work was done. docs/speed.md has the method.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { CLEAN_ENV, git, tempFolder, writeFiles } from "../support/folder";
 import { hostSpec, on, required, SSH_CONFIG, start } from "../support/hosts";
@@ -8,7 +8,7 @@ import { idle, js, Project } from "../support/project";
 import { Relay } from "../support/relay";
 import { row, sideBySide } from "./measure";
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const HOSTS = ["host1", "host2", "host3"];
 const SERVICES = [7, 7, 6];
 const healthcheck = { test: ["CMD", "true"], interval: "1h", start_period: "1m", start_interval: "100ms" };
@@ -93,6 +93,10 @@ test("whole commands", async () => {
   const seconds = await sideBySide(ROUNDS, {
     empty: () => empty.succeeds(...UP),
     unchanged: () => deploying(project, first).succeeds(...UP, "--expect-no-changes"),
+    cold: () => {
+      rmSync(join(project.backend, "cache/readings-1"), { recursive: true });
+      return project.succeeds(...UP, "--expect-no-changes");
+    },
     refresh: () => project.succeeds(...UP, "--refresh", "--expect-no-changes"),
     ansibleUnchanged: () => says(ansible(), /host1 +: ok=2 +changed=0/),
     preview: () => says(deploying(project, next()).succeeds("preview"), /recreates s0/),
@@ -105,6 +109,7 @@ test("whole commands", async () => {
   });
   print(
     row("`up`, nothing changed", seconds.unchanged, "The empty program", seconds.empty, 1.3),
+    row("The same in a new checkout", seconds.cold, "The empty program", seconds.empty),
     row("`up --refresh`, nothing changed", seconds.refresh, "Ansible", seconds.ansibleUnchanged, 0.8),
     row("One service upgraded", seconds.upgrade, "The floor", seconds.empty + seconds.byHand, 1.15),
     row("One service upgraded", seconds.upgrade, "Ansible", seconds.ansibleUpgrade, 1),

@@ -17,7 +17,11 @@ test("a Swarm member of a Release is rolled back when a later member fails", asy
   const args = (version: string, command: string) => ({
     members: {
       cluster: { swarm: { ...common, services: { web: swarm.web(version, port) } } },
-      edge: { compose: { ...common, projectName: `${name}-edge`, services: { web: web(version) } }, after: ["cluster"], verify: [{ command }] },
+      edge: {
+        compose: { ...common, projectName: `${name}-edge`, services: { web: web(version) } },
+        after: ["cluster"],
+        verify: [{ command }],
+      },
     },
   });
   await release.up(args("v1", "true"));

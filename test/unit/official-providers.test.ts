@@ -70,6 +70,13 @@ async function registered(program, config = {}, outputs = {}) {
   );
 }
 
+test("a command on the host needs one host", async () => {
+  const stack = (hosts) => () =>
+    new berth.ComposeStack("app", { hosts, afterFinish: [{ command: "true", on: "host" }] });
+  await expect(registered(stack([{ ssh: "web1" }]))).rejects.toThrow("afterFinish[0].host: is missing");
+  expect(await registered(stack(undefined))).toHaveProperty(["AfterFinish app"]);
+});
+
 test("the example joins two stacks by a network, a volume, a pinned image and a password", async () => {
   const made = await registered(() => import("../../examples/shared-services"), { "shop:host": "deploy@web1" });
   expect(made["docker backend"]).toMatchObject({ host: "ssh://deploy@web1" });

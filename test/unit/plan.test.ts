@@ -116,3 +116,10 @@ test("a huge plan is cut to the limit, and keeps every stack and its removals", 
     /3000 to upgrade\s+\*\*Removes\*\*\s+- ComposeStack `last`[^]*and 2900 more[^]*`a` → `b`\s+_This plan was cut/,
   );
 });
+
+test("a stack with hosts names the host of each restart", () => {
+  const step = { ...update("app", 1, 2), newState: { inputs: { members: {}, value: 2 } } };
+  const message = "@web1: recreates a\n@web2:2222: recreates a; removes b\n";
+  const plan = planOf("accept", { steps: [step], diagnostics: [{ urn: step.urn, severity: "info", message }] });
+  expect(plan.resources[0]).toMatchObject({ restarts: ["@web1/a", "@web2:2222/a"], removes: ["@web2:2222/b"] });
+});

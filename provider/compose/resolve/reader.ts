@@ -90,7 +90,9 @@ export class ComposeReader {
       ${sequence(configs)}`;
     const texts = [...mirror.values(), ...Object.values(this.env), ...runs.flat()];
     const isKept = this.isRepeatable && !texts.some((text) => this.secrets.wouldRedact(text));
-    const kept = isKept ? new KeptReading(this.projectDirectory, [this.fallbackName, script.source, contents]) : undefined;
+    const kept = isKept
+      ? new KeptReading(this.projectDirectory, [this.fallbackName, script.source, contents])
+      : undefined;
     const known = kept?.get();
     if (known) return this.understand(known);
     const { code, ...printed } = await this.attempt(script, contents);
