@@ -8,7 +8,22 @@ import { findProjectDirectory } from "../common/project";
 const LEAST_FILES = 200;
 const LEAST_BYTES = 50e6;
 /** A file that was changed this recently may change again within the same tick of its file system's clock. */
-const SETTLED_MILLISECONDS = 3000;
+export const SETTLED_MILLISECONDS = 3000;
+
+export function keptFile(kind: string, name: string): string {
+  return join(cacheFolder(findProjectDirectory(process.cwd())), kind, name);
+}
+
+export function tryToKeep(file: string, content: string): void {
+  const draft = `${file}.${process.pid}`;
+  try {
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    writeFileSync(draft, content, { mode: 0o600, flush: true });
+    renameSync(draft, file);
+  } catch {
+    // The cache may be read-only.
+  }
+}
 
 /** A path is no part of it: the inode names the file. */
 function stampOf({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
@@ -24,7 +39,7 @@ export class KnownHashes {
   private filesRead = 0;
 
   constructor(root: string) {
-    this.file = join(cacheFolder(findProjectDirectory(process.cwd())), "hashes-1", digestOf(root));
+    this.file = keptFile("hashes-1", digestOf(root));
     try {
       for (const line of readFileSync(this.file, "latin1").split("\n")) {
         this.before.set(line.slice(64), line.slice(0, 64));
@@ -51,13 +66,6 @@ export class KnownHashes {
 
   save(): void {
     if (this.filesRead < LEAST_FILES && this.bytesRead < LEAST_BYTES) return;
-    const draft = `${this.file}.${process.pid}`;
-    try {
-      mkdirSync(dirname(this.file), { recursive: true, mode: 0o700 });
-      writeFileSync(draft, [...this.seen].map(([stamp, hash]) => hash + stamp).join("\n"), { mode: 0o600 });
-      renameSync(draft, this.file);
-    } catch {
-      // The cache may be read-only.
-    }
+    tryToKeep(this.file, [...this.seen].map(([stamp, hash]) => hash + stamp).join("\n"));
   }
 }

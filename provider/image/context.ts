@@ -4,8 +4,9 @@ import { InputError, messageOf } from "../common/errors";
 import { digestOf, type Path } from "../common/json";
 import { decodeText } from "../common/text";
 import type { ArchiveContents } from "../host/archive";
-import { scanTree, type Filter, type Tree } from "../host/tree";
-import { parseDockerignore } from "./dockerignore";
+import { scanOrRecall } from "../host/known-trees";
+import type { Filter, Tree } from "../host/tree";
+import { parseDockerignore, type Dockerignore } from "./dockerignore";
 
 /** A Dockerfile, and the files that Docker would send with it. */
 export interface BuildContext {
@@ -24,7 +25,7 @@ function fault(origin: Origin, file: string, reason: string): InputError {
   return InputError.at(origin.path, `${relative(origin.base, file) || "."} ${reason}`);
 }
 
-export function readFilter(candidates: readonly string[], origin: Origin): Filter | undefined {
+export function readFilter(candidates: readonly string[], origin: Origin): Dockerignore | undefined {
   const file = candidates.find((candidate) => existsSync(candidate));
   if (file === undefined) return undefined;
   try {
@@ -48,7 +49,7 @@ export async function scanContextFolder(
     excludes: (path) => leftOut.includes(path) || ignored?.excludes(path) === true,
     looksInside: (path) => !leftOut.includes(path) && ignored?.looksInside(path) === true,
   };
-  return scanTree(folder, filter).catch((error: unknown) => {
+  return scanOrRecall(folder, filter, [ignored?.content, leftOut]).catch((error: unknown) => {
     throw fault(
       origin,
       folder,

@@ -1,6 +1,10 @@
 import { cleanPattern, compileGlob, mayMatchBelow } from "../common/glob";
 import type { Filter } from "../host/tree";
 
+export interface Dockerignore extends Filter {
+  readonly content: string;
+}
+
 interface Rule {
   readonly includes: boolean;
   /** Matches a path that the pattern names, and everything below it. */
@@ -21,11 +25,12 @@ function parseRule(line: string, number: number): Rule {
 }
 
 /** Reads a .dockerignore file: the last pattern that matches a path, or a folder above it, decides. */
-export function parseDockerignore(content: string): Filter {
+export function parseDockerignore(content: string): Dockerignore {
   const rules = content
     .split("\n")
     .flatMap((line, index) => (line.startsWith("#") || line.trim() === "" ? [] : [parseRule(line.trim(), index + 1)]));
   return {
+    content,
     excludes: (path) => rules.findLast(({ matcher }) => matcher.test(path))?.includes === false,
     looksInside: (folder) => rules.some(({ includes, pattern }) => includes && mayMatchBelow(pattern, folder)),
   };
