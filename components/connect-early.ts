@@ -18,7 +18,8 @@ function hostsOf({ host, hosts, members }: Place): unknown[] {
  */
 export function connectEarly(resource: Resource, inputs: Inputs, options: CustomResourceOptions = {}): void {
   const { dependsOn, parent, provider, version, pluginDownloadURL } = options;
-  if (dependsOn !== undefined) return;
+  // Mocks have no monitor, and expect no call.
+  if (dependsOn !== undefined || !runtime.hasMonitor()) return;
   output({ inputs, parent: parent?.urn }).apply(async (known) => {
     const hosts = hostsOf(known.inputs ?? {});
     if (hosts.length === 0) return;

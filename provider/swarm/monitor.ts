@@ -64,8 +64,9 @@ export class Monitor {
 
   private note({ services, nodes }: Cluster, { report }: Step): void {
     for (const task of services.flatMap(({ tasks }) => tasks)) if (task.isLost) this.excused.add(task.ID);
-    for (const { ID } of services.flatMap(servingOf))
+    for (const { ID } of services.flatMap(servingOf)) {
       this.firstSeen.set(ID, this.firstSeen.get(ID) ?? performance.now());
+    }
     for (const node of nodes.filter((each) => isDown(each) && this.isFirst(each.ID))) {
       report.warn(`Node ${nameOf(node)} is down. Its containers do not count, and may still run.`);
     }

@@ -1,38 +1,13 @@
 // SwarmStack on three hosts. test/extended/swarm.test.ts has the rarer cases.
 import { example } from "../support/examples";
-import { addressOf, cutPower, freePort, get, hostSpec, on } from "../support/hosts";
-import { UP, web } from "../support/project";
+import { addressOf, cutPower, freePort, get, on } from "../support/hosts";
+import { UP } from "../support/project";
 import { swarmOf } from "../support/swarm";
-import { deployment, uniqueName } from "../support/units";
 import { eventually, until } from "../support/waiting";
 
 const swarm = swarmOf("host5", "host6", "host7");
 const served = (port: number, hosts = swarm.hosts) =>
   Promise.all(hosts.map((host) => get(port, "/", addressOf(host)).catch(() => "nothing")));
-
-test("a Swarm member of a Release is rolled back when a later member fails", async () => {
-  const [name, port] = [uniqueName(), freePort()];
-  const release = deployment("Release", "deploy@host5", { host: undefined });
-  const common = { host: hostSpec("deploy@host5"), projectName: name, watchSeconds: 0 };
-  const args = (version: string, command: string) => ({
-    members: {
-      cluster: { swarm: { ...common, services: { web: swarm.web(version, port) } } },
-      edge: {
-        compose: { ...common, projectName: `${name}-edge`, services: { web: web(version) } },
-        after: ["cluster"],
-        verify: [{ command }],
-      },
-    },
-  });
-  await release.up(args("v1", "true"));
-  expect(release.state.endpoints.cluster.map(({ host }) => host)).toEqual(swarm.hosts.map(addressOf));
-
-  const failing = `ssh -F ${common.host.sshConfig} host6 busybox wget -qO- http://127.0.0.1:${port}/; false`;
-  expect(await release.upFails(args("v2", failing))).toMatch(/edge: verify\[0\][^]*v2[^]*The rollback succeeded/);
-  expect(await served(port)).toEqual(["v1", "v1", "v1"]);
-  await release.refresh();
-  expect(await release.preview(args("v1", "true"))).toEqual([]);
-});
 
 test("the example is upgraded while a node is lost, and an unhealthy version is rolled back without it", async () => {
   const port = freePort();

@@ -16,6 +16,30 @@ const at = (host: string) => ({ placement: { constraints: [`node.hostname==${hos
 const web = (version, port, extra = {}) => swarm.web(version, port, extra, at(WORKER));
 const served = (port: number, host = WORKER) => get(port, "/", addressOf(host)).catch(() => "nothing");
 
+test("a Swarm member of a Release is rolled back when a later member fails", async () => {
+  const [name, port] = [uniqueName(), freePort()];
+  const release = deployment("Release", `deploy@${MANAGER}`, { host: undefined });
+  const common = { host: hostSpec(`deploy@${MANAGER}`), projectName: name, watchSeconds: 0 };
+  const args = (version: string, command: string) => ({
+    members: {
+      cluster: { swarm: { ...common, services: { web: swarm.web(version, port) } } },
+      edge: {
+        compose: { ...common, projectName: `${name}-edge`, services: { web: idle({ labels: { version } }) } },
+        after: ["cluster"],
+        verify: [{ command }],
+      },
+    },
+  });
+  await release.up(args("v1", "true"));
+  expect(release.state.endpoints.cluster.map(({ host }) => host)).toEqual(swarm.hosts.map(addressOf));
+
+  const failing = `ssh -F ${common.host.sshConfig} ${WORKER} busybox wget -qO- http://127.0.0.1:${port}/; false`;
+  expect(await release.upFails(args("v2", failing))).toMatch(/edge: verify\[0\][^]*v2[^]*The rollback succeeded/);
+  expect(await Promise.all(swarm.hosts.map((host) => served(port, host)))).toEqual(["v1", "v1", "v1"]);
+  await release.refresh();
+  expect(await release.preview(args("v1", "true"))).toEqual([]);
+});
+
 test("only what changed restarts; a hold is rolled back or finished; a crash shows its logs", async () => {
   const [{ app, tasks }, port] = [swarm.stack(), freePort()];
   const args = (version, more = {}, extra = {}) => ({

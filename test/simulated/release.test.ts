@@ -242,7 +242,7 @@ test("all faults in the members are told at once", async () => {
     "members.b.rancher.services.wroker.scale: must be 0 or more.",
     "members.c.rancher.verify: does not belong here. Put it beside rancher.",
     "members.c.rancher.finish: does not belong here. Put it on the Release.",
-    "members.d: names nothing to deploy. Give each member one of compose, container, target, rancher, kubernetes.",
+    "members.d: names nothing to deploy. Give each member one of compose, swarm, container, target, rancher, kubernetes.",
   ]);
   expect(await app.upFails({ members: { a: onStack({ api: {} }), b: onStack({ API: {} }) } })).toMatch(
     /is also deployed by .*::app::[ab]/,

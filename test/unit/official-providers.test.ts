@@ -51,12 +51,14 @@ async function registered(program, config = {}, outputs = {}) {
     };
     return { id: resource.name, state };
   };
-  await pulumi.runtime.setMocks({ newResource, call: () => ({}) }, "shop", "accept");
+  const call = jest.fn(() => ({}));
+  await pulumi.runtime.setMocks({ newResource, call }, "shop", "accept");
   pulumi.runtime.setAllConfig(config);
   await Promise.resolve()
     .then(program)
     .finally(() => pulumi.runtime.waitForRPCs());
   made.forEach(assertFitsSchema);
+  expect(call).not.toHaveBeenCalled();
   // Mocks get a secret marked on the whole argument that it is in.
   const shown = (inputs) => ({
     ...JSON.parse(JSON.stringify(inputs), (_, value) => pulumi.runtime.unwrapRpcSecret(value)),
