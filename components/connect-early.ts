@@ -19,7 +19,7 @@ function hostsOf({ host, hosts, members }: Place): unknown[] {
 export function connectEarly(resource: Resource, inputs: Inputs, options: CustomResourceOptions = {}): void {
   const { dependsOn, parent, provider, version, pluginDownloadURL } = options;
   // Mocks have no engine, and expect no call.
-  if (dependsOn !== undefined || !runtime.hasEngine()) return;
+  if (dependsOn !== undefined || runtime.getEngine() === undefined) return;
   output({ inputs, parent: parent?.urn }).apply(async (known) => {
     const hosts = hostsOf(known.inputs ?? {});
     if (hosts.length === 0) return;
