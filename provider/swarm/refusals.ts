@@ -20,8 +20,14 @@ function faultIf(condition: unknown, path: Path, reason: string): Fault[] {
   return condition ? [{ path, reason }] : [];
 }
 
-function portFaults({ host_ip, published = "" }: Port, path: Path): Fault[] {
+function choiceFaults(value: unknown, choices: readonly string[], path: Path): Fault[] {
+  const isKnown = value === undefined || choices.includes(value as string) || hasUnknown(value);
+  return faultIf(!isKnown, path, `is not a mode. Use one of ${choices.join(", ")}.`);
+}
+
+function portFaults({ host_ip, published = "", mode }: Port, path: Path): Fault[] {
   return [
+    ...choiceFaults(mode, ["ingress", "host"], [...path, "mode"]),
     ...faultIf(
       host_ip && host_ip !== "0.0.0.0",
       path,
@@ -48,7 +54,7 @@ function mountFaults(mount: Mount, path: Path): Fault[] {
 
 function serviceFaults(projectName: string, name: string, service: Service): Fault[] {
   const at = (...keys: Path): Path => ["services", name, ...keys];
-  const [fullName, { mode = "replicated" }] = [`${projectName}_${name}`, deployOf(service)];
+  const [fullName, { mode, endpoint_mode }] = [`${projectName}_${name}`, deployOf(service)];
   return [
     ...faultIf(
       !/^[a-z0-9]([\w-]*[a-z0-9])?$/i.test(fullName) || fullName.length > LONGEST_NAME,
@@ -59,11 +65,8 @@ function serviceFaults(projectName: string, name: string, service: Service): Fau
       faultIf(service[key] !== undefined && !key.startsWith("x-"), at(key), UNSUPPORTED),
     ),
     ...faultIf(![undefined, "host"].includes(service.network_mode as string), at("network_mode"), UNSUPPORTED),
-    ...faultIf(
-      !MODES.includes(mode as string) && !hasUnknown(mode),
-      at("deploy", "mode"),
-      `is not a mode. Use one of ${MODES.join(", ")}.`,
-    ),
+    ...choiceFaults(mode, MODES, at("deploy", "mode")),
+    ...choiceFaults(endpoint_mode, ["vip", "dnsrr"], at("deploy", "endpoint_mode")),
     ...faultIf(
       valueAt(service, ["deploy", "resources", "reservations", "devices"]),
       at("deploy", "resources", "reservations", "devices"),
@@ -72,7 +75,7 @@ function serviceFaults(projectName: string, name: string, service: Service): Fau
     ...(service.ports ?? []).flatMap((port, index) => portFaults(port, at("ports", index))),
     ...(service.ports ?? []).flatMap((port, index) =>
       faultIf(
-        port.mode !== "host" && deployOf(service).endpoint_mode === "dnsrr",
+        port.mode !== "host" && endpoint_mode === "dnsrr",
         at("ports", index),
         "needs Swarm's routing mesh, which endpoint_mode: dnsrr turns off. Give the port mode: host.",
       ),

@@ -19,6 +19,8 @@ test.each([
   [model({ ports: [{ target: 80, published: "80-90" }] }), /has a range of host ports/],
   [model({ ports: [{ target: 80 }], deploy: { endpoint_mode: "dnsrr" } }), /Give the port mode: host/],
   [model({ deploy: { mode: "everywhere" } }), /^services.web.deploy.mode: is not a mode/],
+  [model({ deploy: { endpoint_mode: "dns" } }), /^services.web.deploy.endpoint_mode: is not a mode/],
+  [model({ ports: [{ target: 80, mode: "host." }] }), /^services.web.ports\[0\].mode: is not a mode/],
   [model(bind()), /mounts .\/conf to write in/],
   [model({ tmpfs: ["/run:uid=1"] }), /^services.web.tmpfs\[0\]: has an option that Swarm lacks/],
   [model({ networks: { a: { ipv4_address: "10.0.0.2" } } }), /^services.web.networks.a.ipv4_address: /],
