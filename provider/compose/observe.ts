@@ -1,8 +1,7 @@
-import { lastFinished } from "../common/history";
-import { currentOf, phaseOf } from "../common/record";
+import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf } from "../docker/endpoints";
-import type { Observation } from "../docker/observation";
+import { recordedIn, type Observation } from "../docker/observation";
 import { bootDrift } from "./boot";
 import type { Container } from "./containers";
 import type { Model } from "./model";
@@ -26,12 +25,7 @@ export async function observe(site: Site, step: Step, known?: readonly Container
         }
       : container;
   return {
-    phase: phaseOf(record),
-    revision: current?.number ?? 0,
-    finishedRevision: lastFinished(record),
-    returned: record.finished?.returned && true,
-    model: current?.model,
-    previous: record.held && record.finished?.model,
+    ...recordedIn(record),
     drift: { ...driftOf(current, containers, record), ...boot },
     endpoints: endpointsOf(containers.map(ranked), address),
   };

@@ -1,10 +1,9 @@
 import { digestOf } from "../common/json";
-import { lastFinished } from "../common/history";
-import { currentOf, phaseOf } from "../common/record";
+import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf, type Endpoint } from "../docker/endpoints";
 import type { Inspected } from "../docker/inspected";
-import type { Observation } from "../docker/observation";
+import { recordedIn, type Observation } from "../docker/observation";
 import { sh } from "../host/script";
 import {
   filesOf,
@@ -79,12 +78,7 @@ export async function observe(site: Site, step: Step): Promise<Observation<Model
   const endpoints: Endpoint[] =
     model && container ? endpointsOf([{ ...container, service: model.name, replica: 1 }], address) : [];
   return {
-    phase: phaseOf(record),
-    revision: current?.number ?? 0,
-    finishedRevision: lastFinished(record),
-    returned: record.finished?.returned && true,
-    model: current?.model,
-    previous: record.held && record.finished?.model,
+    ...recordedIn(record),
     drift: plan && problems.length > 0 ? { [plan.name]: problems.join(", ") } : {},
     endpoints,
     awaitsRestart: (current && status && isActive(status) && record.running !== fingerprintOf(current)) || undefined,

@@ -1,3 +1,5 @@
+import { lastFinished } from "../common/history";
+import { currentOf, phaseOf, type HostRecord, type Numbered } from "../common/record";
 import type { Endpoint } from "./endpoints";
 
 /** What is true of a deployment on a host, by its record and its containers. */
@@ -15,4 +17,19 @@ export interface Observation<Model> {
   readonly endpoints: Endpoint[];
   /** The model is installed, and the container is still an earlier one's. */
   readonly awaitsRestart?: boolean;
+}
+
+/** The part that the record alone tells. */
+export function recordedIn<Revision extends Numbered & { readonly model: unknown }>(
+  record: HostRecord<Revision>,
+): Omit<Observation<Revision["model"]>, "drift" | "endpoints"> {
+  const current = currentOf(record);
+  return {
+    phase: phaseOf(record),
+    revision: current?.number ?? 0,
+    finishedRevision: lastFinished(record),
+    returned: record.finished?.returned && true,
+    model: current?.model,
+    previous: record.held && record.finished?.model,
+  };
 }

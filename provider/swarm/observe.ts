@@ -1,9 +1,8 @@
-import { lastFinished } from "../common/history";
 import { compareText } from "../common/json";
-import { currentOf, phaseOf, revisionsOf } from "../common/record";
+import { currentOf, revisionsOf } from "../common/record";
 import type { Step } from "../common/step";
 import type { Endpoint } from "../docker/endpoints";
-import type { Observation } from "../docker/observation";
+import { recordedIn, type Observation } from "../docker/observation";
 import type { Cluster, LiveService, Node, PortConfig } from "./cluster";
 import { isAlive, labelOf, servingOf } from "./health";
 import type { Model } from "./model";
@@ -63,12 +62,7 @@ export async function observe(site: Site, step: Step, known?: Cluster): Promise<
       ? own
       : (node.ManagerStatus?.Addr?.replace(/^\[|\]?:\d+$/g, "") ?? node.Status.Addr ?? "");
   return {
-    phase: phaseOf(record),
-    revision: current?.number ?? 0,
-    finishedRevision: lastFinished(record),
-    returned: record.finished?.returned && true,
-    model: current?.model,
-    previous: record.held && record.finished?.model,
+    ...recordedIn(record),
     drift: driftOf(current, cluster, record),
     endpoints: cluster.services.flatMap((service) => endpointsOf(service, addressOf)),
   };
