@@ -43,6 +43,10 @@ export class Secrets {
 
   constructor(private readonly parent?: Secrets) {}
 
+  get isEmpty(): boolean {
+    return this.values.size === 0;
+  }
+
   add(secret: string): void {
     if (secret === "" || this.values.has(secret)) return;
     this.values.add(secret);

@@ -47,24 +47,24 @@ function parseOutput(json: string, mirrorRoot: string): Properties {
  */
 export class ComposeReader {
   private host: Host;
-  private isRepeatable: boolean;
+  private isKept: boolean;
 
   constructor(
     local: Host,
     private readonly fallback: () => Host,
     private readonly projectDirectory: string,
     private readonly env: Record<string, string>,
-    private readonly secrets: Secrets,
+    secrets: Secrets,
     private readonly step: Step,
   ) {
     this.host = local;
-    // These can name files, too.
-    this.isRepeatable = !Object.keys(env).some((name) => /^COMPOSE_(FILE|ENV_FILES)$/.test(name));
+    // Pulumi's secrets are stored by Pulumi alone, and these variables can name any file.
+    this.isKept = secrets.isEmpty && !Object.keys(env).some((name) => /^COMPOSE_(FILE|ENV_FILES)$/.test(name));
   }
 
   /** Notes that Compose opens something that is not in the mirror, and whose changes no one here would see. */
   reachesOutside(): void {
-    this.isRepeatable = false;
+    this.isKept = false;
   }
 
   /** Runs one `config` for each list of arguments. Paths in them are relative to the Pulumi project. */
@@ -88,9 +88,7 @@ export class ComposeReader {
       ${isOdd ? LEAVE_ODD_FOLDER : sh`:`}
       printf %s "$scratch/mirror"
       ${sequence(configs)}`;
-    const texts = [...mirror.values(), ...Object.values(this.env), ...runs.flat()];
-    const isKept = this.isRepeatable && !texts.some((text) => this.secrets.wouldRedact(text));
-    const kept = isKept
+    const kept = this.isKept
       ? new KeptReading(this.projectDirectory, [this.fallbackName, script.source, contents])
       : undefined;
     const known = kept?.get();
