@@ -62,6 +62,8 @@ test("a host that moves to the newest Compose gets no diff and no restart, and g
   const install =
     "mkdir -p .docker/cli-plugins; ln -s /mnt/docker-compose .docker/cli-plugins/; docker compose version --short";
   expect(await on(`${user}@host2`, install)).toMatch(/^5\./);
+  // Where what the old Compose has read is not kept.
+  project.moveToAnotherCheckout();
   await project.refresh();
   await project.expectNoChanges();
   await stack("v2").up();

@@ -89,7 +89,7 @@ export class ComposeReader {
       printf %s "$scratch/mirror"
       ${sequence(configs)}`;
     const kept = this.isKept
-      ? new KeptReading(this.projectDirectory, [this.fallbackName, script.source, contents])
+      ? new KeptReading(this.projectDirectory, [this.whereabouts, script.source, contents])
       : undefined;
     const known = kept?.get();
     if (known) return this.understand(known);
@@ -99,12 +99,13 @@ export class ComposeReader {
     return reading;
   }
 
-  /** Another host may have another Compose, or none. */
-  private get fallbackName(): string | undefined {
+  /** What decides which Compose answers. */
+  private get whereabouts(): unknown[] {
+    const here = [process.env.PATH, process.env.DOCKER_CONFIG];
     try {
-      return this.fallback().name;
+      return [...here, this.fallback().name];
     } catch {
-      return undefined;
+      return here;
     }
   }
 
