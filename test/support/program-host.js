@@ -7,6 +7,9 @@ const { LanguageRuntimeService } = require("@pulumi/pulumi/proto/language_grpc_p
 
 const grpc = createRequire(require.resolve("@pulumi/pulumi/package.json"))("@grpc/grpc-js");
 
+// Or a run whose engine gets the port of an earlier one would inherit that one's failed connection.
+require("@pulumi/pulumi/runtime/settings").grpcClientOptions["grpc.use_local_subchannel_pool"] = 1;
+
 process.on("message", (file) => {
   const program = async () => {
     const outputs = {};
