@@ -39,6 +39,16 @@ export function section(heading: string, body: string): string {
   return body.trim() === "" ? "" : `\n${heading}\n${indent(body.trimEnd())}`;
 }
 
+/** The first few, and how many more there are. */
+export function abridged(items: readonly string[], most = 4): string {
+  return [...items.slice(0, most), ...(items.length > most ? [`${items.length - most} more`] : [])].join("; ");
+}
+
+/** As Compose prints a log: `web-1 | text`. */
+export function labelLines(label: string, log: string): string {
+  return log.replace(/([^\n]*)\n|([^\n]+)$/g, (_, ended?: string, last?: string) => `${label} | ${ended ?? last}\n`);
+}
+
 export function escapeRegExp(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
 }

@@ -1,5 +1,6 @@
 import type { Writable } from "node:stream";
 import type { Step } from "../common/step";
+import { labelLines } from "../common/text";
 import { PROJECT_LABEL, type Container } from "./containers";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
@@ -20,7 +21,6 @@ export async function logsOf(
   return (await host.run("read the logs", script, step)).split("\0").slice(0, -1);
 }
 
-/** As Compose prints them: `web-1 | text`. */
 export async function labelledLogs(
   host: Host,
   containers: readonly Container[],
@@ -28,13 +28,9 @@ export async function labelledLogs(
   step: Step,
 ): Promise<string> {
   const logs = await logsOf(host, containers, tail, step);
-  const labelled = containers.map(({ service, replica }, index) =>
-    (logs[index] ?? "").replace(
-      /([^\n]*)\n|([^\n]+)$/g,
-      (_, ended?: string, last?: string) => `${service}-${replica} | ${ended ?? last}\n`,
-    ),
-  );
-  return labelled.join("");
+  return containers
+    .map(({ service, replica }, index) => labelLines(`${service}-${replica}`, logs[index] ?? ""))
+    .join("");
 }
 
 export interface Following {

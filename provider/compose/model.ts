@@ -95,14 +95,11 @@ export interface Model {
   overlap?: { services: string[]; drainSeconds: number };
 }
 
+/** What the files say, whatever runs them. */
+export const PROJECT_KEYS = ["projectName", "services", "networks", "volumes", "secrets", "configs", "mounts"] as const;
+
 export const MODEL_KEYS = [
-  "projectName",
-  "services",
-  "networks",
-  "volumes",
-  "secrets",
-  "configs",
-  "mounts",
+  ...PROJECT_KEYS,
   "dataPaths",
   "jobs",
   "dataDirectory",

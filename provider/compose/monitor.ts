@@ -1,5 +1,5 @@
 import { poll, withStatus, type Step } from "../common/step";
-import { lines, section } from "../common/text";
+import { abridged, lines, section } from "../common/text";
 import { defineProbe, readyWords, type Ready } from "../docker/readiness";
 import { sequence, sh } from "../host/script";
 import { labelOf, type Container } from "./containers";
@@ -10,7 +10,6 @@ import type { Site } from "./site";
 
 const LOG_LINES = 20;
 const MOST_DIAGNOSED = 5;
-const MOST_SHOWN = 4;
 
 interface Finding extends Verdict {
   readonly service: string;
@@ -23,10 +22,7 @@ function startOf({ Id, State }: Container): string {
 }
 
 function summary(findings: readonly Finding[], separator: string): string {
-  const more = findings.length > MOST_SHOWN ? [`${findings.length - MOST_SHOWN} more`] : [];
-  return [...findings.slice(0, MOST_SHOWN).map(({ label, reason }) => `${label}${separator}${reason}`), ...more].join(
-    "; ",
-  );
+  return abridged(findings.map(({ label, reason }) => `${label}${separator}${reason}`));
 }
 
 /** Follows the containers of one upgrade or rollback until they are healthy. */

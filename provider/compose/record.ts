@@ -6,7 +6,8 @@ import type { Step } from "../common/step";
 import { STATE_ROOT } from "../host/files";
 import type { Host } from "../host/host";
 import { sh, type Script } from "../host/script";
-import { parseTraces, printTraces, type Traces } from "../hosted/warden";
+import { readFolder } from "../hosted/site";
+import type { Traces } from "../hosted/warden";
 import type { Launcher } from "./boot/launcher";
 import { Layout } from "./layout";
 import { definitionOf, type Model } from "./model";
@@ -72,17 +73,9 @@ export async function readStored(
   wanted: string | undefined,
   step: Step,
 ): Promise<{ layout: Layout; record?: StackRecord; ledger: Ledger; traces: Traces }> {
-  const script = sh`
-    directory=${directoryOf(projectName, wanted)}
-    printf '%s\\0%s' "$directory" "$HOME"
-    for name in record.json shipped.json; do
-      printf '\\0'
-      if [ -e "$directory/$name" ] || { [ -d "$directory" ] && [ ! -x "$directory" ]; }; then cat "$directory/$name"; fi
-    done
-    printf '\\0'; ${printTraces(sh`"$directory"`)}`;
-  const [directory = "", home = "", record = "", shipped = "", traces = ""] = (
-    await host.run("read the stack's record", script, step)
-  ).split("\0");
+  const names = ["record.json", "shipped.json"];
+  const { directory, home, texts, traces } = await readFolder(host, directoryOf(projectName, wanted), names, step);
+  const [record = "", shipped = ""] = texts;
   const ledger = parseStored<Ledger>(shipped, `${directory}/shipped.json on ${host.name}`) ?? {
     format: RECORD_FORMAT,
     files: {},
@@ -91,6 +84,6 @@ export async function readStored(
     layout: new Layout(directory, home, ledger),
     record: parseStored<StackRecord>(record, `${directory}/record.json on ${host.name}`),
     ledger,
-    traces: parseTraces(traces),
+    traces,
   };
 }

@@ -1,9 +1,10 @@
 // Removes what no revision needs any more. Data is not among that, unless `removeData` asks for it.
 import { withEarlier } from "../common/history";
-import { revisionsOf } from "../common/record";
+import { revisionsOf, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import { releaseImages } from "../docker/keep";
 import { removeOthers } from "../host/files";
+import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { removeUnusedImage } from "../image";
 import { removeBoot } from "./boot";
@@ -17,10 +18,10 @@ import { render } from "./render";
 import type { Site } from "./site";
 
 /** A network that someone else's container has joined stays. */
-function removeNetworks({ projectName }: Site, kept: readonly Revision[]): Script {
+export function removeNetworks(label: string, kept: readonly Pick<Revision, "model">[]): Script {
   const names = kept.flatMap(({ model }) => Object.values(model.networks)).map(({ name }) => name);
   return sh`
-    docker network ls --filter ${`label=${PROJECT_LABEL}=${projectName}`} --format '{{.Name}}' | while IFS= read -r name; do
+    docker network ls --filter ${`label=${label}`} --format '{{.Name}}' | while IFS= read -r name; do
       for kept in ${names}; do [ "$name" != "$kept" ] || continue 2; done
       docker network rm -- "$name" >/dev/null 2>&1 || :
     done`;
@@ -69,7 +70,7 @@ export async function tidy(
   const script = sequence([
     onContainers(["stop"], retired),
     onContainers(["rm", "--force"], retired),
-    removeNetworks(site, kept),
+    removeNetworks(`${PROJECT_LABEL}=${site.projectName}`, kept),
     pruning(
       site,
       kept,
@@ -89,6 +90,17 @@ export async function forget(site: Site, step: Step): Promise<void> {
   site.isRecorded = false;
 }
 
+export async function removeBuiltImages(
+  host: Host,
+  record: HostRecord<Numbered & Pick<Revision, "model">>,
+  step: Step,
+): Promise<void> {
+  const built = withEarlier(record, revisionsOf(record)).flatMap(({ model }) =>
+    Object.values(model.services).filter(({ build }) => build),
+  );
+  for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);
+}
+
 export async function destroy(site: Site, removeData: boolean, step: Step): Promise<void> {
   const { host, layout, projectName } = site;
   const label = `label=${PROJECT_LABEL}=${projectName}`;
@@ -104,10 +116,7 @@ export async function destroy(site: Site, removeData: boolean, step: Step): Prom
     [ -z "$ids" ] || { docker stop $ids && docker rm --force $ids; } >/dev/null`;
   await host.run("remove the containers", script, { signal: step.deadline });
   await tidy(site, [], step);
-  const built = withEarlier(site.record, revisionsOf(site.record)).flatMap(({ model }) =>
-    Object.values(model.services).filter(({ build }) => build),
-  );
-  for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);
+  await removeBuiltImages(host, site.record, step);
   if (removeData) {
     // A data folder that the program names may hold more than this stack's mounts.
     const isShared = site.ledger.dataDirectory !== undefined && site.ledger.adoptedDirectory === undefined;

@@ -6,6 +6,7 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { assertCanProbe } from "../docker/readiness";
 import { assertNotLeftBehind, assertUnused, assertWritable, SAME_FOLDER } from "../host/files";
+import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
@@ -15,10 +16,23 @@ import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
 
-interface Obstacle {
+export interface Obstacle {
   /** Succeeds if the obstacle is there. */
   readonly test: Script;
   readonly message: string;
+}
+
+/** Has `reader` take the file on its input. Then gives the message of each obstacle that is there. */
+export async function findObstacles(
+  host: Host,
+  action: string,
+  { reader, file }: { readonly reader: Script; readonly file: string },
+  obstacles: readonly Obstacle[],
+  { signal }: Step,
+): Promise<string[]> {
+  const tests = obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`);
+  const found = lines(await host.run(action, sequence([reader, ...tests]), { signal, input: file }));
+  return found.map((index) => obstacles[Number(index)]?.message ?? "");
 }
 
 function missingExternals(model: Model): Obstacle[] {
@@ -32,7 +46,7 @@ function missingExternals(model: Model): Obstacle[] {
   );
 }
 
-function fixedVolumes(model: Model, current: Model | undefined): Obstacle[] {
+export function fixedVolumes(model: Model, current: Model | undefined): Obstacle[] {
   const storage = (volume: Shared): unknown => ({ driver: "local", ...pick(volume, ["driver", "driver_opts"]) });
   return redefined(Object.values(current?.volumes ?? {}), model.volumes, storage).map(([key, { name }]) => ({
     test: sh`docker volume inspect -- ${name}`,
@@ -102,10 +116,15 @@ export async function validateOnHost(
     ...abandonedData(model, current?.model, site.layout),
   ];
   const { composeFile, secretVariables } = render(model, images, site.layout, site.record.salt);
-  const script = sh`
+  const reader = sh`
     eval ${secretVariables}
-    ${compose(["--project-directory=/", "--file=-", "config", "--quiet"])}
-    ${sequence(obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`))}`;
-  const found = lines(await site.host.run("validate the project", script, { signal: step.signal, input: composeFile }));
-  if (found.length > 0) throw new Error(found.map((index) => obstacles[Number(index)]?.message).join("\n"));
+    ${compose(["--project-directory=/", "--file=-", "config", "--quiet"])}`;
+  const messages = await findObstacles(
+    site.host,
+    "validate the project",
+    { reader, file: composeFile },
+    obstacles,
+    step,
+  );
+  if (messages.length > 0) throw new Error(messages.join("\n"));
 }

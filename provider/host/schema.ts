@@ -32,6 +32,11 @@ export function machineOf(host: HostSpec | undefined): string {
   return host?.ssh === undefined ? "" : `${host.ssh.replace(/^.*@/, "")}:${host.port ?? ""}`;
 }
 
+/** As people write it: with a port only where there is one. */
+export function machineNameOf(host: HostSpec | undefined): string {
+  return machineOf(host).replace(/:$/, "");
+}
+
 /** A host without its credentials, whose rotation is no change. */
 export function withoutCredentials(host: HostSpec | undefined): HostSpec {
   return { ssh: host?.ssh, port: host?.port, sudo: host?.sudo || undefined };

@@ -2,9 +2,10 @@ import { randomBytes } from "node:crypto";
 import type { HostRecord, Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
+import { sh, type Script } from "../host/script";
 import { NO_HOOK } from "./boot-hook";
 import type { Lock } from "./lock";
-import { arm, disarm, type Traces, type Undo } from "./warden";
+import { arm, disarm, parseTraces, printTraces, type Traces, type Undo } from "./warden";
 
 export interface Found<Stored> {
   /** Where the site is locked, scripts run only while it still is. */
@@ -14,6 +15,25 @@ export interface Found<Stored> {
   readonly record: Stored;
   readonly isRecorded: boolean;
   readonly traces: Traces;
+}
+
+/** Reads a deployment's folder in one round trip. A file that is not there is "". */
+export async function readFolder(
+  host: Host,
+  folder: Script,
+  names: readonly string[],
+  step: Step,
+): Promise<{ directory: string; home: string; texts: string[]; traces: Traces }> {
+  const script = sh`
+    directory=${folder}
+    printf '%s\\0%s' "$directory" "$HOME"
+    for name in ${names}; do
+      printf '\\0'
+      if [ -e "$directory/$name" ] || { [ -d "$directory" ] && [ ! -x "$directory" ]; }; then cat "$directory/$name"; fi
+    done
+    printf '\\0'; ${printTraces(sh`"$directory"`)}`;
+  const [directory = "", home = "", ...rest] = (await host.run("read the stack's record", script, step)).split("\0");
+  return { directory, home, texts: rest.slice(0, names.length), traces: parseTraces(rest[names.length] ?? "") };
 }
 
 /** One deployment on one host, with its record there. */

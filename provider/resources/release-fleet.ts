@@ -3,14 +3,14 @@ import { InputError } from "../common/errors";
 import { omit, pick } from "../common/json";
 import { hasUnknown } from "../common/unknown";
 import { strictObject, validate } from "../common/validate";
-import { machineOf, type HostSpec } from "../host/schema";
+import { machineNameOf, machineOf, type HostSpec } from "../host/schema";
 import { FLEET_KEYS, fleetShape, inBatches } from "../release/batches";
 import { hostedOf, kindOf, withPrefix, type Entry } from "./release-members";
 
 const fleetSchema = strictObject(fleetShape);
 
 export function nameOn(name: string, host: HostSpec | undefined): string {
-  return `${name}@${machineOf(host).replace(/:$/, "") || "localhost"}`;
+  return `${name}@${machineNameOf(host) || "localhost"}`;
 }
 
 /** Gives nothing while a host is not known. */

@@ -2,7 +2,7 @@ import { mapValues, omit, type Properties } from "../common/json";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject, validate } from "../common/validate";
 import { writableStorageOf } from "../compose/model";
-import { machineOf, type HostSpec } from "../host/schema";
+import { machineNameOf, machineOf, type HostSpec } from "../host/schema";
 import { releaseShape } from "../release/schema";
 import { followLogs, labelledLogs } from "../swarm/logs";
 import { MODEL_KEYS, type Model } from "../swarm/model";
@@ -15,6 +15,7 @@ import { refusalOf, swarmShape } from "../swarm/schema";
 import { Site } from "../swarm/site";
 import { SwarmTarget } from "../swarm/target";
 import { destroy, handOver } from "../swarm/teardown";
+import { partsOf } from ".";
 import { resolveStack, type StackKind } from "./compose-stack-check";
 import { onHost } from "./hosted";
 import type { Shape } from "./hosted-state";
@@ -46,7 +47,7 @@ async function check(properties: Properties, previous: Properties, operation: Op
       return {
         ...omit({ ...model }, ["dataPaths"]),
         nodes,
-        nodeNames: hasUnknown(nodes) ? UNKNOWN : nodes?.map((node) => machineOf(node).replace(/:$/, "")).sort(),
+        nodeNames: hasUnknown(nodes) ? UNKNOWN : nodes?.map(machineNameOf).sort(),
       };
     },
   };
@@ -65,7 +66,14 @@ export const swarmStack = onHost<Model, Site>({
   open({ host, nodes = [], projectName, directory }, { run, urn }, step, lock) {
     const known = hasUnknown(nodes) ? [] : (nodes as HostSpec[]);
     const others = known.filter((node) => machineOf(node) !== machineOf(host)).map((node) => run.hosts.get(node));
-    const address = { manager: run.hosts.get(host), nodes: others, projectName: String(projectName), directory };
+    const { project, stack } = partsOf(urn);
+    const address = {
+      manager: run.hosts.get(host),
+      nodes: others,
+      projectName: String(projectName),
+      directory,
+      pulumiStack: `${project}/${stack}`,
+    };
     return Site.open(address, urn, step, lock);
   },
 

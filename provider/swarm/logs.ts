@@ -1,5 +1,6 @@
 import type { Writable } from "node:stream";
 import type { Step } from "../common/step";
+import { labelLines } from "../common/text";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
 import type { LiveService, Task } from "./cluster";
@@ -20,7 +21,6 @@ function lastTasksOf({ tasks }: LiveService): Task[] {
   return [...new Map(started.map((task) => [task.Slot ?? task.NodeID, task])).values()];
 }
 
-/** As Compose prints them: `web-1 | text`. */
 export async function labelledLogs(
   host: Host,
   services: readonly LiveService[],
@@ -36,11 +36,7 @@ export async function labelledLogs(
     tail,
     step,
   );
-  return sources
-    .flatMap(({ label }, index) =>
-      (logs[index]?.match(/[^\n]*\n|[^\n]+$/g) ?? []).map((line) => `${label} | ${line.replace(/\n?$/, "\n")}`),
-    )
-    .join("");
+  return sources.map(({ label }, index) => labelLines(label, logs[index] ?? "")).join("");
 }
 
 /** Also those of tasks that start later. It ends when `signal` aborts. */

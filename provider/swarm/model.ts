@@ -1,24 +1,13 @@
 // A Compose project as Swarm runs it.
 import { asProperties, mapValues, omit, type Properties } from "../common/json";
-import type { Model as ComposeModel, Service } from "../compose";
+import { PROJECT_KEYS, type Model as ComposeModel, type Service } from "../compose";
 
 export interface Model extends ComposeModel {
   /** The machines in `nodes`, so that a new one is a change, and is sent the images. */
   nodeNames?: string[];
 }
 
-export const MODEL_KEYS = [
-  "projectName",
-  "services",
-  "networks",
-  "volumes",
-  "secrets",
-  "configs",
-  "mounts",
-  "jobs",
-  "overlap",
-  "nodeNames",
-] as const satisfies (keyof Model)[];
+export const MODEL_KEYS = [...PROJECT_KEYS, "jobs", "overlap", "nodeNames"] as const satisfies (keyof Model)[];
 
 export type Mode = "replicated" | "global" | "replicated-job" | "global-job";
 

@@ -1,5 +1,5 @@
 import { poll, withStatus, type Step } from "../common/step";
-import { section } from "../common/text";
+import { abridged, section } from "../common/text";
 import { sequence } from "../host/script";
 import { DEFINE_API } from "./api";
 import { isDown, nameOf, serviceIn, type Cluster, type LiveService, type Task } from "./cluster";
@@ -10,7 +10,6 @@ import type { Site } from "./site";
 
 const LOG_LINES = 20;
 const MOST_DIAGNOSED = 3;
-const MOST_SHOWN = 4;
 
 interface Finding extends Verdict {
   readonly name: string;
@@ -18,8 +17,7 @@ interface Finding extends Verdict {
 }
 
 function summary(findings: readonly Finding[]): string {
-  const more = findings.length > MOST_SHOWN ? [`${findings.length - MOST_SHOWN} more`] : [];
-  return [...findings.slice(0, MOST_SHOWN).map(({ reason }) => reason), ...more].join("; ");
+  return abridged(findings.map(({ reason }) => reason));
 }
 
 /** Follows the services of one upgrade or rollback until they are healthy. */

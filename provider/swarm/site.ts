@@ -2,10 +2,8 @@ import { parseStored } from "../common/record";
 import type { Step } from "../common/step";
 import { Layout } from "../compose";
 import type { Host } from "../host/host";
-import { sh } from "../host/script";
 import type { Lock } from "../hosted/lock";
-import { RecordedSite, type Found } from "../hosted/site";
-import { parseTraces, printTraces } from "../hosted/warden";
+import { readFolder, RecordedSite, type Found } from "../hosted/site";
 import { read } from "./api";
 import { LABELS, survey, type Cluster } from "./cluster";
 import { directoryOf, newRecord, RECORD_FILE, type SwarmRecord } from "./record";
@@ -15,6 +13,8 @@ export interface Address {
   readonly nodes: readonly Host[];
   readonly projectName: string;
   readonly directory?: string;
+  /** The one that acts, as `project/stack`. It need not be the owner. */
+  readonly pulumiStack: string;
 }
 
 /** One stack in a swarm, with its record on one manager. */
@@ -27,32 +27,30 @@ export class Site extends RecordedSite<SwarmRecord> {
     readonly projectName: string,
     readonly nodes: readonly Host[],
     readonly layout: Layout,
-    /** The resource that acts, which need not be the owner. */
-    private readonly urn: string,
+    private readonly pulumiStack: string,
   ) {
     super(found, RECORD_FILE);
   }
 
   static async open(address: Address, urn: string, step: Step, lock?: Lock): Promise<Site> {
     const host = lock?.host ?? address.manager;
-    const script = sh`
-      directory=${directoryOf(address.projectName, address.directory)}
-      printf '%s\\0%s\\0' "$directory" "$HOME"
-      if [ -e "$directory"/${RECORD_FILE} ] || { [ -d "$directory" ] && [ ! -x "$directory" ]; }; then cat "$directory"/${RECORD_FILE}; fi
-      printf '\\0'; ${printTraces(sh`"$directory"`)}`;
-    const [directory = "", home = "", json = "", traces = ""] = (
-      await host.run("read the stack's record", script, step)
-    ).split("\0");
-    const record = parseStored<SwarmRecord>(json, `${directory}/${RECORD_FILE} on ${host.name}`);
-    const stored = { record: record ?? newRecord(urn), isRecorded: record !== undefined, traces: parseTraces(traces) };
+    const folder = directoryOf(address.projectName, address.directory);
+    const { directory, home, texts, traces } = await readFolder(host, folder, [RECORD_FILE], step);
+    const record = parseStored<SwarmRecord>(texts[0] ?? "", `${directory}/${RECORD_FILE} on ${host.name}`);
+    const stored = { record: record ?? newRecord(urn), isRecorded: record !== undefined, traces };
     const layout = new Layout(directory, home);
-    return new Site({ host, lock, directory, ...stored }, address.projectName, address.nodes, layout, urn);
+    return new Site(
+      { host, lock, directory, ...stored },
+      address.projectName,
+      address.nodes,
+      layout,
+      address.pulumiStack,
+    );
   }
 
   /** The labels by which any manager can tell whose a service is. */
   get marks(): { record: string; owner: string } {
-    const [stack, project] = this.urn.replace(/^urn:pulumi:/, "").split("::");
-    return { record: `${this.nodeId}:${this.directory}`, owner: `${project}/${stack}` };
+    return { record: `${this.nodeId}:${this.directory}`, owner: this.pulumiStack };
   }
 
   async survey(step: Step): Promise<Cluster> {

@@ -1,13 +1,12 @@
 // Removes what no revision needs any more. Volumes are not among that, unless `removeData` asks for it.
 import { withEarlier } from "../common/history";
 import { all } from "../common/parallel";
-import { currentOf, revisionsOf } from "../common/record";
+import { currentOf } from "../common/record";
 import { runStep, type Step } from "../common/step";
-import { wavesOf } from "../compose";
+import { removeBuiltImages, removeNetworks, wavesOf } from "../compose";
 import { releaseImages } from "../docker/keep";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
-import { removeUnusedImage } from "../image";
 import { LABELS, type Cluster } from "./cluster";
 import { removeServices } from "./converge";
 import { onNodes, removePullers } from "./images";
@@ -26,14 +25,9 @@ function ofStack({ projectName }: Site): string {
 }
 
 /** One that is still in use stays. An adopted revision names its networks by id, so then all stay. */
-function removeNetworks(site: Site, kept: readonly Revision[]): Script {
-  if (withEarlier(site.record, kept).some(({ adopted }) => adopted)) return sh`:`;
-  const names = kept.flatMap(({ model }) => Object.values(model.networks)).map(({ name }) => name);
-  return sh`
-    docker network ls ${ofStack(site)} --format '{{.Name}}' | while IFS= read -r name; do
-      for kept in ${names}; do [ "$name" != "$kept" ] || continue 2; done
-      docker network rm -- "$name" >/dev/null 2>&1 || :
-    done`;
+function pruneNetworks(site: Site, kept: readonly Revision[]): Script {
+  const hasAdopted = withEarlier(site.record, kept).some(({ adopted }) => adopted);
+  return hasAdopted ? sh`:` : removeNetworks(`${LABELS.stack}=${site.projectName}`, kept);
 }
 
 /** Until a node has removed a stopped container, that keeps its image and its networks. */
@@ -60,7 +54,7 @@ function releaseOnAll(site: Site, kept: readonly Revision[], more: readonly Scri
 /** Drops the secrets, configs, networks and image tags that none of `kept` uses. */
 export async function prune(site: Site, kept: readonly Revision[], step: Step): Promise<void> {
   const stored = withEarlier(site.record, kept);
-  await releaseOnAll(site, stored, [removePullers(site), pruneObjects(site, stored), removeNetworks(site, kept)], step);
+  await releaseOnAll(site, stored, [removePullers(site), pruneObjects(site, stored), pruneNetworks(site, kept)], step);
 }
 
 export async function forget(site: Site, step: Step): Promise<void> {
@@ -102,10 +96,7 @@ export async function destroy(site: Site, cluster: Cluster, removeData: boolean,
     );
   }
   await prune(site, [], step);
-  const built = withEarlier(site.record, revisionsOf(site.record)).flatMap(({ model }) =>
-    Object.values(model.services).filter(({ build }) => build),
-  );
-  for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(site.host, image, step);
+  await removeBuiltImages(site.host, site.record, step);
   if (removeData) await removeVolumes(site, cluster, step);
   await forget(site, step);
 }

@@ -1,20 +1,12 @@
 // What the swarm must agree to before the first service is touched.
-import { pick } from "../common/json";
 import type { Step } from "../common/step";
-import { lines } from "../common/text";
-import { redefined, type Shared } from "../compose";
-import { sequence, sh, type Script } from "../host/script";
+import { findObstacles, fixedVolumes, redefined, type Obstacle, type Shared } from "../compose";
+import { sh, type Script } from "../host/script";
 import { LABELS } from "./cluster";
 import type { Model } from "./model";
 import type { Revision } from "./record";
 import { stackFileOf } from "./render";
 import type { Site } from "./site";
-
-interface Obstacle {
-  /** Succeeds if the obstacle is there. */
-  readonly test: Script;
-  readonly message: string;
-}
 
 const BUILT_IN_NETWORKS = ["host", "bridge", "none"];
 
@@ -37,16 +29,12 @@ function networkObstacles({ networks, projectName }: Model): Obstacle[] {
 
 /** `docker stack deploy` would leave them as they are, and say nothing. */
 function redefinitions(model: Model, current: Model | undefined): string[] {
-  const storage = (volume: Shared): unknown => ({ driver: "local", ...pick(volume, ["driver", "driver_opts"]) });
   const network = (shared: Shared): unknown => ({ driver: "overlay", ...shared });
   return [
     ...redefined(Object.values(current?.networks ?? {}), model.networks, network).map(
       ([key, { name }]) => `networks.${key}: Swarm cannot change ${name}. Give the network a new name.`,
     ),
-    ...redefined(Object.values(current?.volumes ?? {}), model.volumes, storage).map(
-      ([key, { name }]) =>
-        `volumes.${key}: Docker cannot change the driver or options of ${name}, which holds data. Give the volume a new name.`,
-    ),
+    ...fixedVolumes(model, current).map(({ message }) => message),
   ];
 }
 
@@ -66,13 +54,12 @@ export async function validateOnSwarm(
       message: `directory: ${site.directory} holds another deployment. Give each a folder of its own.`,
     },
   ];
-  const script = sh`
-    docker stack config --compose-file=- >/dev/null
-    ${sequence(obstacles.map(({ test }, index) => sh`if { ${test}; } >/dev/null 2>&1; then echo ${index}; fi`))}`;
-  const input = stackFileOf(site, revision, names);
-  const found = lines(await site.host.run("validate the stack", script, { signal: step.signal, input }));
+  const reading = {
+    reader: sh`docker stack config --compose-file=- >/dev/null`,
+    file: stackFileOf(site, revision, names),
+  };
   const messages = [
-    ...found.map((index) => obstacles[Number(index)]?.message),
+    ...(await findObstacles(site.host, "validate the stack", reading, obstacles, step)),
     ...redefinitions(model, current?.model),
   ];
   if (messages.length > 0) throw new Error(messages.join("\n"));
