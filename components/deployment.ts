@@ -12,7 +12,6 @@ import { connectEarly } from "./connect-early";
 import { mapInput } from "./inputs";
 import { AfterFinish, type AfterFinishArgs, type FinishCommand } from "./official/after-finish";
 import { Passwords, type Password } from "./official/passwords";
-import { plain } from "./plain";
 import { BerthResource } from "./resource";
 
 export interface WithAfterFinish {
@@ -84,9 +83,8 @@ export abstract class Deployment extends BerthResource {
       withPasswords && generate.length > 0
         ? new Passwords(`${name}-${type}`, { generate }, optionsBeside(type, options)).values
         : undefined;
-    const inputs = plain(!withPasswords ? rest : passwords ? withPasswords(args, passwords) : args);
-    super(type, name, inputs, outputs, options);
-    connectEarly(this, inputs, options);
+    const inputs = !withPasswords ? rest : passwords ? withPasswords(args, passwords) : args;
+    super(type, name, inputs, outputs, options, connectEarly);
     this.passwords = passwords ?? {};
     if (afterFinish.length === 0) return;
     const { host, hosts } = given as Pick<AfterFinishArgs, "host"> & { hosts?: unknown };

@@ -14,11 +14,11 @@ export function keptFile(kind: string, name: string): string {
   return join(cacheFolder(findProjectDirectory(process.cwd())), kind, name);
 }
 
-export function tryToKeep(file: string, content: string): void {
+export function tryToKeep(file: string, content: string | Buffer): void {
   const draft = `${file}.${process.pid}`;
   try {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    writeFileSync(draft, content, { mode: 0o600, flush: true });
+    writeFileSync(draft, content, { mode: 0o600 });
     renameSync(draft, file);
   } catch {
     // The cache may be read-only.

@@ -5,7 +5,7 @@ import { deployment, uniqueName } from "./units";
 import { until } from "./waiting";
 
 /** The hosts' kernel has no IPVS, which a virtual address needs. */
-export function dnsrr(service, deploy = {}) {
+function dnsrr(service, deploy = {}) {
   return { ...service, deploy: { endpoint_mode: "dnsrr", ...service.deploy, ...deploy } };
 }
 
@@ -30,7 +30,6 @@ export function swarmOf(manager: string, ...workers: string[]) {
   return {
     hosts,
     image,
-    registry,
     docker,
     nodes: workers.map((host) => hostSpec(`deploy@${host}`)),
     idle: (extra = {}, deploy = {}) => dnsrr(idle({ image, ...extra }), deploy),

@@ -1,8 +1,9 @@
 // What Compose printed for the same files, variables and arguments. Losing it costs only time, so no failure here is one.
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { cacheFolder } from "../../common/cache-folder";
+import { tryToKeep } from "../../host/known-hashes";
 
 /** After this Compose is asked again, as it may have been upgraded. */
 const KEPT_MILLISECONDS = 86_400_000;
@@ -51,9 +52,8 @@ export class KeptReading {
     const iv = randomBytes(IV_BYTES);
     const cipher = createCipheriv("aes-256-gcm", this.key, iv);
     const sealed = [iv, cipher.update(JSON.stringify({ stdout, stderr })), cipher.final(), cipher.getAuthTag()];
+    tryToKeep(this.file, Buffer.concat(sealed));
     try {
-      mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-      writeFileSync(this.file, Buffer.concat(sealed), { mode: 0o600 });
       for (const file of readdirSync(this.folder).map((name) => join(this.folder, name))) {
         if (!isFresh(file)) rmSync(file);
       }
