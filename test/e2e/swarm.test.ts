@@ -27,10 +27,9 @@ test("the example is upgraded while a node is lost, and an unhealthy version is 
   await until("the first new replica", async () => (await replicas()).some((row) => row.includes("VERSION=2")));
   await cutPower("host7", "off");
   expect(await replicas()).toContain("[VERSION=1] running");
-  expect(await upgrade.done).toMatchObject({
-    code: 0,
-    output: expect.stringMatching(/VERSION: "1" => "2"[^]*Node host7 is down/),
-  });
+  const { code, output } = await upgrade.done;
+  if (code !== 0) throw new Error(`The upgrade failed:\n${output}`);
+  expect(output).toMatch(/VERSION: "1" => "2"[^]*Node host7 is down/);
   expect(await replicas()).toEqual(Array(3).fill("[VERSION=2] running"));
   expect(project.resource("SwarmStack").outputs).toMatchObject({
     revision: 2,
