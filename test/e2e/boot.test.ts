@@ -1,4 +1,4 @@
-import { freePort, get, HOST2, hostSpec, on } from "../support/hosts";
+import { freePort, get, HOST2, hostSpec, newUserOn, on } from "../support/hosts";
 import { idle, web } from "../support/project";
 import { deployment, uniqueName, unitOn } from "../support/units";
 import { until } from "../support/waiting";
@@ -128,10 +128,11 @@ test("an init script starts and stops the stack, and the data folder outlives it
 });
 
 test("a crontab keeps its other lines, also with two stacks at once", async () => {
-  const table = () => on("deploy@host2", "crontab -l");
+  const user = await newUserOn("host2");
+  const table = () => on(user, "crontab -l");
   const theirs = "MAILTO=nobody\n\n# 100% 'ours' \\\n0 0 1 1 * echo $HOME # berth:not-quite x";
-  await on("deploy@host2", "crontab -", `${theirs}\n`);
-  const [one, two] = [stack({ boot: "cron" }, "deploy@host2"), stack({ boot: "cron" }, "deploy@host2")];
+  await on(user, "crontab -", `${theirs}\n`);
+  const [one, two] = [stack({ boot: "cron" }, user), stack({ boot: "cron" }, user)];
   await Promise.all([one.app.up({}), two.app.up({})]);
   expect((await table()).match(/^@reboot .* boot.sh start/gm)).toHaveLength(2);
   await one.app.destroy();

@@ -3,7 +3,7 @@ import { rmSync } from "node:fs";
 import { secret } from "../support/deployment";
 import { upToCheck } from "../support/dying";
 import { writeFiles } from "../support/folder";
-import { freePort, get, HOST2, hostSpec, on } from "../support/hosts";
+import { freePort, get, HOST2, hostSpec, newUserOn, on } from "../support/hosts";
 import { idle, web } from "../support/project";
 import { deployment, uniqueName } from "../support/units";
 import { eventually } from "../support/waiting";
@@ -37,7 +37,9 @@ function stack(files = {}, extra = {}) {
 
 test("a host undoes a dead deployer's upgrade whole, to the held revision, and the next run restarts nothing", async () => {
   const [port, directory] = [freePort(), `/tmp/${uniqueName()} 100% "$x"`];
-  const { name, app, containers, undone } = stack({ "conf/a": "a1", "conf/gone": "1" }, { directory });
+  const user = await newUserOn("host2");
+  const files = { "conf/a": "a1", "conf/gone": "1" };
+  const { name, app, containers, undone } = stack(files, { directory, host: hostSpec(user) });
   const db = idle({ volumes: ["/anonymous"] });
   const args = (version, services = {}) => ({
     services: {
@@ -60,12 +62,13 @@ test("a host undoes a dead deployer's upgrade whole, to the held revision, and t
 
   writeFiles(app.folder, { "conf/a": "a2", "conf/new": "2" });
   const run = await upToCheck(app, args("v2", { added: idle(), db: { ...db, scale: 2 } }));
-  expect([await get(port, "/", HOST2), await on("deploy@host2", "crontab -l")]).toEqual([
+  expect([await get(port, "/", HOST2), await on(user, "crontab -l")]).toEqual([
     "v2",
     expect.stringContaining("berth-undo"),
   ]);
   await run.die();
   await undone();
+  expect(await on(user, "crontab -l")).toBe("");
 
   const after = await containers();
   expect(Object.keys(after).sort()).toEqual(["db-1", "dropped-1", "sidecar-1", "web-1"]);

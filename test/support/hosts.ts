@@ -1,4 +1,5 @@
 import { spawn, type SpawnOptions } from "node:child_process";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { request } from "node:http";
 import { tmpdir } from "node:os";
@@ -39,6 +40,13 @@ export async function on(host: string, script: string, input?: string | Buffer) 
   const run = await start("ssh", ["-F", SSH_CONFIG, ...SHARED_CONNECTION, host, `set -e\n${script}`], { input }).done;
   if (run.code !== 0) throw new Error(`${script}\nfailed on ${host}:\n${run.output}`);
   return run.stdout.trim();
+}
+
+/** A user who may use Docker, for what all of a user's deployments share, such as the crontab. */
+export async function newUserOn(host: string) {
+  const user = `u${randomBytes(4).toString("hex")}`;
+  await on(host, `useradd -m -p '*' -G docker ${user}`);
+  return `${user}@${host}`;
 }
 
 export async function testhosts(...words: string[]) {
