@@ -74,7 +74,7 @@ interface RawService {
   ID: string;
   Spec: ServiceSpec;
   Endpoint?: { Ports?: PortConfig[] };
-  UpdateStatus?: { State?: string };
+  UpdateStatus?: { State?: string; StartedAt?: string };
   JobStatus?: { JobIteration?: { Index?: number } };
 }
 

@@ -58,9 +58,13 @@ function mayEnd({ Spec: { TaskTemplate, EndpointSpec } }: LiveService): boolean 
   return !isRestarted && !EndpointSpec?.Ports?.length && !TaskTemplate.ContainerSpec.Healthcheck;
 }
 
+function replicaOf({ Slot, NodeID }: Task): number | string | undefined {
+  return Slot ?? NodeID;
+}
+
 /** The newest task of each replica, where it has run to its end. */
 function completedOf(service: LiveService): Task[] {
-  const newest = new Map(service.tasks.map((task) => [task.Slot ?? task.NodeID, task]));
+  const newest = new Map(service.tasks.map((task) => [replicaOf(task), task]));
   return mayEnd(service)
     ? [...newest.values()].filter((task) => task.isCurrent && task.Status.State === "complete")
     : [];
@@ -106,15 +110,27 @@ function sparable(replicas: number, nodes: readonly Node[]): number {
   return Math.max(0, Math.min(replicas - 1, Math.ceil((replicas * nodes.filter(isDown).length) / nodes.length)));
 }
 
-/** Swarm's update waits for each new task to run, even on a node that is gone, and pauses when one ends. */
+/** The tasks that stand for the same replica as another. */
+function twinsAmong(tasks: readonly Task[]): Task[] {
+  return tasks.filter((task) => tasks.some((other) => other !== task && replicaOf(other) === replicaOf(task)));
+}
+
+/**
+ * Swarm's update waits for each new task to run, even on a node that is gone, and pauses when one ends.
+ * It also leaves a replica running twice where its old task was lost, and replaced, beside a new one.
+ */
 function obstacleOf(service: LiveService, spared: readonly Task[]): string | undefined {
   const { tasks, UpdateStatus } = service;
-  const isUnderWay = (task: Task): boolean =>
-    task.isCurrent && isWanted(task) && !isRunning(task) && !spared.includes(task);
-  if (!tasks.some((task) => isWanted(task) && !task.isCurrent) || tasks.some(isUnderWay)) return undefined;
+  const wanted = tasks.filter(isWanted);
+  const underWay = wanted.filter((task) => task.isCurrent && !isRunning(task) && !spared.includes(task));
+  const named = (obstacles: readonly Task[], ...more: string[]): string | undefined =>
+    [...obstacles.map(({ ID }) => ID), ...more].join() || undefined;
+  if (wanted.every(({ isCurrent }) => isCurrent)) {
+    return underWay.every(hasNoNode) ? named(twinsAmong(wanted)) : undefined;
+  }
+  if (underWay.length > 0) return undefined;
   const lost = tasks.filter((task) => task.isCurrent && task.isLost && !isRunning(task));
-  const obstacles = [...lost, ...spared].map(({ ID }) => ID);
-  return [...obstacles, ...(UpdateStatus?.State === "paused" ? ["paused"] : [])].join() || undefined;
+  return named([...lost, ...spared], ...(UpdateStatus?.State === "paused" ? [`paused ${UpdateStatus.StartedAt}`] : []));
 }
 
 export function judge(service: LiveService, nodes: readonly Node[], expectation: Expectation): Verdict {

@@ -5,7 +5,7 @@ import { LABELS, type LiveService } from "./cluster";
 
 const MOST_LOOKS = 50;
 
-/** An update waits for ever for a task on a lost node. Any change starts it anew, from the tasks that are left. */
+/** Any change starts an update anew, from the tasks that are left, and that keeps one task of each replica. */
 export function resumeUpdate({ Spec }: LiveService): Script {
   const labelled = { ...Spec, Labels: { ...Spec.Labels, [LABELS.resumed]: new Date().toISOString() } };
   return putSpec(labelled);

@@ -221,6 +221,35 @@ test("a stack that was deployed by hand is adopted only when asked, and comes ba
   expect(await rival.upFails(args)).toContain("belongs to the Pulumi stack shop/accept");
 });
 
+test("a replica whose old and new container are lost together comes back once", async () => {
+  const { app, name, tasks } = swarm.stack({ strategy: "start-first", timeoutSeconds: 60 });
+  const args = (healthyUnlessOn: string) => ({
+    services: {
+      web: idle({
+        environment: { NODE: "{{.Node.Hostname}}" },
+        healthcheck: { ...healthcheck(`test $NODE != ${healthyUnlessOn}`), start_period: "5m" },
+      }),
+    },
+  });
+  const setOthers = (availability: string) =>
+    docker(
+      `node update --availability ${availability} ${MANAGER}; docker node update --availability ${availability} ${WORKER}`,
+    );
+  await setOthers("pause");
+  await app.up(args("nowhere"));
+  const upgrade = app.up(args(SPARE));
+  await until("the new container", async () => /Starting/.test(await docker(`service ps ${name}_web`)));
+  await setOthers("active");
+  await cutPower(SPARE, "off");
+  try {
+    await upgrade;
+    expect([await tasks(), app.state.revision]).toEqual([{ web: [expect.any(String)] }, 2]);
+  } finally {
+    await cutPower(SPARE);
+    await swarm.sees(SPARE, "ready");
+  }
+});
+
 test("berth logs and rollback work on a swarm, and another manager takes the stack over", async () => {
   const [project, port] = [new Project({}, MANAGER), freePort()];
   const program = (version, more = {}) => {

@@ -95,7 +95,7 @@ test("a service goes first if it is dropped, changes its mode or hands a port on
 describe("a service of two replicas", () => {
   const [up, down] = ["ready", "down"].map((State) => ({ ID: State, Status: { State } }));
   const task = (ID, State, extra = {}) => ({
-    ...{ ID, Slot: 1, DesiredState: "running", isCurrent: true, isLost: false, node: up },
+    ...{ ID, Slot: ID === "a" ? 2 : 1, DesiredState: "running", isCurrent: true, isLost: false, node: up },
     Status: { State },
     ...extra,
   });
@@ -125,5 +125,13 @@ describe("a service of two replicas", () => {
   test("is stuck while Swarm waits for a replica on a lost node", () => {
     const lost = task("c", "starting", { isLost: true, node: down });
     expect(verdict([old, lost], [up, down])).toMatchObject({ state: "waiting", stuckOn: "c" });
+  });
+
+  test("is stuck once a replica runs twice, and not while either may still fail to start", () => {
+    const twin = task("c", "running");
+    expect(verdict([running, twin, task("d", "running")])).toMatchObject({ state: "waiting", stuckOn: "c,d" });
+    expect(verdict([running, unplaced("c"), unplaced("d")], [up, down]).stuckOn).toBe("c,d");
+    expect(verdict([running, twin, task("d", "starting")]).stuckOn).toBeUndefined();
+    expect(verdict([running, twin, old]).stuckOn).toBeUndefined();
   });
 });
