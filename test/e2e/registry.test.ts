@@ -103,7 +103,7 @@ test("a cache that one host exports spares another the step", async () => {
   const { ref } = await new Pipeline().up("Image", plain(first));
   // The hosts trust no registry but their own, so the second gets a copy of what the first has pushed.
   const packed = await on("host1", `cd /var/lib/docker-registry; tar -c docker | base64`);
-  await on("host2", "base64 -d | tar -x -C /var/lib/docker-registry", packed);
+  await on("host2", "base64 -d | tar -x --skip-old-files -C /var/lib/docker-registry", packed);
   const second = {
     repository,
     dockerfile: start.env({ A: "1" }),
