@@ -1,4 +1,5 @@
 // Scripts for the crontab of the user on a host.
+import { exclusively } from "./files";
 import { sh, type Script } from "./script";
 
 /** Sets `$table`. A crontab that cannot be read must not be taken for an empty one, and then overwritten. */
@@ -12,9 +13,8 @@ export const readCrontab = sh`
 
 /** Replaces the lines that end in `mark`. The lock keeps two stacks from each writing a table without the other's line. */
 export function editCrontab(mark: string, line: string | undefined): Script {
-  return sh`(
-    exec 9<"$HOME"; if command -v flock >/dev/null; then flock 9; fi
+  const edit = sh`
     ${readCrontab}
-    { printf %s "$table" | LC_ALL=C sed ${`/${mark}$/d`} | LC_ALL=C grep -a '' || :; ${line === undefined ? sh`:` : sh`printf '%s\\n' ${line}`}; } | crontab - 9<&-
-  )`;
+    { printf %s "$table" | LC_ALL=C sed ${`/${mark}$/d`} | LC_ALL=C grep -a '' || :; ${line === undefined ? sh`:` : sh`printf '%s\\n' ${line}`}; } | crontab - 9<&-`;
+  return exclusively(sh`"$HOME"`, edit);
 }

@@ -17,6 +17,14 @@ export function putFile(path: string, text: string, mode: "600" | "644" | "755")
     mv -f "$path.berth-new" "$path"`;
 }
 
+/** Runs the script in a subshell, while no other that names the folder runs. What outlives it must close descriptor 9. */
+export function exclusively(folder: Script, script: Script): Script {
+  return sh`(
+    exec 9<${folder}; if command -v flock >/dev/null; then flock 9; fi
+    ${script}
+  )`;
+}
+
 /** Fails, naming the property, unless the folder could be written or made. */
 export function assertWritable(property: string, folder: Script | string): Script {
   return sh`

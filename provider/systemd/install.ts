@@ -1,6 +1,6 @@
 // Scripts that put a unit on a host, and take it away.
 import { posix } from "node:path";
-import { putFile } from "../host/files";
+import { exclusively, putFile } from "../host/files";
 import { sequence, sh, withScratch, type Script } from "../host/script";
 import { filesOf, pathOf, type Original } from "./status";
 import type { UnitPlan } from "./unit-file";
@@ -43,14 +43,19 @@ export function removeFiles(paths: readonly string[]): Script {
   return sh`rm -f ${paths}; ${folders.length > 0 ? sh`rmdir ${folders} 2>/dev/null || :` : sh`:`}`;
 }
 
+/** Stacks share a template, and each has only its own lock. No other user can open root's home, and so hold this one. */
+function inTurnForTemplate(script: Script): Script {
+  return exclusively(sh`~root`, script);
+}
+
 export function install(plan: UnitPlan): Script {
-  const { name } = plan;
+  const { name, template } = plan;
   if (plan.isMasked) return sequence([disable(name), sh`ln -sfn /dev/null ${pathOf(name)}`, reload]);
-  // The template comes last: the removal of another instance takes it along only while there is no drop-in.
-  const files = Object.entries(filesOf(plan)).reverse();
   return sequence([
     disable(name),
-    ...files.map(([path, text]) => putFile(path, text, "644")),
+    ...Object.entries(plan.files).map(([path, text]) => putFile(path, text, "644")),
+    // Last, as the removal of another instance takes it along only while there is no drop-in.
+    template ? inTurnForTemplate(putFile(template.path, template.text, "644")) : sh`:`,
     plan.isEnabled ? sh`said=$(systemctl enable --no-reload -- ${name} 2>&1) || { echo "$said" >&2; exit 1; }` : sh`:`,
     reload,
   ]);
@@ -68,7 +73,7 @@ export function uninstall({ name, files, template }: UnitPlan, halt: Script): Sc
     sh`[ -z "$linked" ] || ${reload}`,
     halt,
     removeFiles(Object.keys(files)),
-    template && instances ? sh`${instances} || rm -f ${template.path}` : sh`:`,
+    template && instances ? inTurnForTemplate(sh`${instances} || rm -f ${template.path}`) : sh`:`,
     reload,
   ]);
 }

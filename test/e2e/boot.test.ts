@@ -1,3 +1,5 @@
+import { sh } from "../../provider/host/script";
+import { install, uninstall } from "../../provider/systemd/install";
 import { freePort, get, HOST2, hostSpec, newUserOn, on } from "../support/hosts";
 import { idle, web } from "../support/project";
 import { deployment, uniqueName, unitOn } from "../support/units";
@@ -85,6 +87,26 @@ test("stacks share a template, which goes with the last of them", async () => {
   ]);
   await two.app.destroy();
   expect(await on("host2", `find /etc/systemd/system -name '${template}*'`)).toBe("");
+});
+
+test("instances of a template can be installed and removed at the same moment", async () => {
+  const name = uniqueName();
+  const template = { path: `/etc/systemd/system/${name}@.service`, text: "[Service]\nExecStart=/bin/true" };
+  const [one, two] = ["one", "two"].map((instance) => ({
+    name: `${name}@${instance}.service`,
+    files: { [`/etc/systemd/system/${name}@${instance}.service.d/berth.conf`]: "" },
+    template,
+  }));
+  // Each waits where the other could come between.
+  const slowly = (command: string, script) =>
+    on("host2", `${command}() { case $* in *@.service*) sleep 1; esac; command ${command} "$@"; }; ${script.source}`);
+  await Promise.all([slowly("mv", install(one)), slowly("mv", install(two))]);
+  await on("host2", uninstall(two, sh`:`).source);
+
+  const removal = slowly("rm", uninstall(one, sh`:`));
+  await on("host2", `while [ -e /etc/systemd/system/${one.name}.d ]; do sleep 0.1; done; ${install(two).source}`);
+  await removal;
+  expect(await on("host2", `cat ${template.path}; ${uninstall(two, sh`:`).source}`)).toBe(template.text);
 });
 
 test("missing permissions and someone else's unit are told before anything changes, and adoption can be undone", async () => {
