@@ -9,12 +9,15 @@ import { observeResult, withTrueState, type Participant } from "./deployable";
 import { assertSomethingToRollBack } from "./finish";
 import { withLocks, type Tenure } from "./locking";
 import { runPreflight } from "./preflight";
+import { bystandersOf } from "./release-bystanders";
 import { kindOf, type Entry, type Inputs, type Part, type State } from "./release-members";
 import { checkForget, pairParts, storedEntries } from "./release-pairing";
 import { stateOf } from "./release-state";
 import type { Applied, Operation } from "./resource";
 
 type Entries = (readonly [Part, Entry])[];
+/** A bystander has no participant, and keeps its state. */
+type Cast = ReadonlyMap<Part, Participant | undefined>;
 
 const FORGET = "To leave a dropped member as it is, name it in forget.";
 
@@ -53,10 +56,12 @@ function blame(part: Part, error: unknown): Error {
 async function enlist(
   id: string,
   parts: readonly Part[],
+  bystanders: readonly Part[],
   tenureOf: (part: Part) => Tenure,
-): Promise<Map<Part, Participant>> {
+): Promise<Cast> {
   const awaited = new Set(parts.flatMap(({ wanted }) => wanted?.after ?? []));
   const enlisted = await all(parts, async (part) => {
+    if (bystanders.includes(part)) return [part, undefined] as const;
     const role = { ...tenureOf(part), isLeaving: !part.wanted, isAwaited: awaited.has(part.name) };
     try {
       return [part, await part.type.enlist(part.resource(id), part.operation, role)] as const;
@@ -64,7 +69,7 @@ async function enlist(
       throw blame(part, error);
     }
   });
-  return new Map(enlisted);
+  return new Map<Part, Participant | undefined>(enlisted);
 }
 
 function memberOf(part: Part, { target, host }: Participant, release: Inputs, after: string[]): Member {
@@ -81,15 +86,20 @@ function describe(parts: readonly Part[], state: Properties): string[] {
   });
 }
 
+function keptState({ state = {}, operation }: Part): Properties {
+  operation.secrets.addFoundIn(state);
+  return state;
+}
+
 async function aftermathOf(
-  participants: Map<Part, Participant>,
+  participants: Cast,
   inputs: Inputs,
   state: State | undefined,
   isSettled: boolean,
 ): Promise<State | undefined> {
   const found = await all(participants, async ([part, participant]) => ({
     part,
-    after: await participant.aftermath(isSettled),
+    after: participant ? await participant.aftermath(isSettled) : keptState(part),
   }));
   if (isSettled && found.every(({ part, after }) => same(after, part.state))) return state;
   const entries = found.flatMap(({ part, after }): Entries => {
@@ -125,20 +135,20 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
 
 /** Gives each member's entry, and whether the release is held. */
 async function runRelease(
-  participants: Map<Part, Participant>,
+  participants: Cast,
   resource: Applied,
   { run, report }: Operation,
 ): Promise<{ entries: Entries; isHeld: boolean }> {
   const [inputs, state] = [resource.inputs as Inputs, resource.state as State | undefined];
   const parts = [...participants.keys()];
-  const members = [...participants].map(([part, participant]) =>
-    memberOf(part, participant, inputs, orderOf(part, parts)),
+  const members = [...participants].flatMap(([part, participant]) =>
+    participant ? [memberOf(part, participant, inputs, orderOf(part, parts))] : [],
   );
   const hosts = { deployer: run.hosts.local, host: members.find(({ host, isLeaving }) => host && !isLeaving)?.host };
   try {
     const isHeld = await new Release(members, { settings: inputs, hosts, report, signal: run.signal }).run();
     const observed = await all(participants, async ([part, participant]) => {
-      return [part, await observeResult(participant, part.operation)] as const;
+      return [part, participant ? await observeResult(participant, part.operation) : keptState(part)] as const;
     }).catch((error: unknown) => {
       throw new Unsettled(messageOf(error), { cause: error });
     });
@@ -163,8 +173,10 @@ export async function applyRelease(resource: Applied, operation: Operation): Pro
   const problem = isRollback ? undefined : await runPreflight(inputs.preflight ?? [], run, report);
   if (problem !== undefined) throw new Error(`${problem}\nNothing was deployed.`);
   const contender = { placeOf: (part: Part) => part.type.lockOf?.(part.inputs, part.operation), blame };
-  const { entries, isHeld } = await withLocks(parts, contender, operation, async (tenureOf) =>
-    runRelease(await enlist(id, parts, tenureOf), resource, operation),
+  const bystanders = await bystandersOf(parts, inputs, state);
+  const involved = parts.filter((part) => !bystanders.includes(part));
+  const { entries, isHeld } = await withLocks(involved, contender, operation, async (tenureOf) =>
+    runRelease(await enlist(id, parts, bystanders, tenureOf), resource, operation),
   );
   const result =
     isHeld || isRollback

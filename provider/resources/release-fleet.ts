@@ -13,6 +13,11 @@ export function nameOn(name: string, host: HostSpec | undefined): string {
   return `${name}@${machineNameOf(host) || "localhost"}`;
 }
 
+/** The name that `nameOn` was given. A member of the program's own has no `@`. */
+export function fleetNameOf(name: string): string | undefined {
+  return /^([^@]*)@/.exec(name)?.[1];
+}
+
 /** Gives nothing while a host is not known. */
 function spread(name: string, entry: Entry): [string, Entry][] | undefined {
   const [kind, body = {}] = [kindOf(entry), hostedOf(entry)];

@@ -108,6 +108,11 @@ export class Part {
     return { id, inputs: this.inputs, state: this.state };
   }
 
+  async catchUp(): Promise<Properties | undefined> {
+    const { state, ...resource } = this.resource(this.operation.id ?? "");
+    return this.wanted && state && this.type.catchUp?.({ ...resource, state }, this.operation);
+  }
+
   /** Its entry in the release's state. `settings` is the entry to take `after` and the like from. */
   entryWith(state: Properties, settings = this.entry): Entry {
     const given = pick(this.inputs, ACCESS_KEYS);

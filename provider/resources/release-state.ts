@@ -48,7 +48,7 @@ export function stateOf(
   };
 }
 
-function memberChanges(part: Part, state: State): Change[] {
+export function memberChanges(part: Part, state: State): Change[] {
   const { name, kind, wanted, type, operation } = part;
   const at = ["members", name];
   const shown = state.members[name];

@@ -20,11 +20,6 @@ export async function storedParts(inputs: Properties, state: State, operation: O
   return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
 }
 
-async function catchUp(part: Part): Promise<Properties | undefined> {
-  const { state, ...resource } = part.resource(part.operation.id ?? "");
-  return part.wanted && state && part.type.catchUp?.({ ...resource, state }, part.operation);
-}
-
 function previewPart(part: Part, actual: Properties | undefined, { finish }: Inputs): Entry | undefined {
   const { wanted, stored, type, operation } = part;
   if (wanted && (stored || finish !== "rollback")) {
@@ -47,7 +42,7 @@ export const release: Resource = {
     if (isUnresolved(inputs)) return { changes: [{ path: ["members"], kind: "update" }] };
     const parts = await pairParts(inputs as Inputs, state as State, operation);
     const changes = changesOf(inputs as Inputs, state as State, parts);
-    return { changes: (await all(parts, catchUp)).some(Boolean) ? [...changes, UNSETTLED] : changes };
+    return { changes: (await all(parts, (part) => part.catchUp())).some(Boolean) ? [...changes, UNSETTLED] : changes };
   },
 
   async preview(properties, state, operation) {
@@ -60,7 +55,7 @@ export const release: Resource = {
     warnIfNothingHeld(inputs, state, operation.report);
     const parts = await pairParts(inputs, state as State | undefined, operation);
     checkForget(inputs, state as State | undefined, parts, operation.report);
-    const actual = await all(parts, catchUp);
+    const actual = await all(parts, (part) => part.catchUp());
     const entries = parts.flatMap((part, index) => {
       const entry = previewPart(part, actual[index], inputs);
       return entry ? [[part, entry] as const] : [];

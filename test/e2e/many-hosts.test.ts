@@ -60,9 +60,12 @@ test("a stack goes from one host to several, in batches that all roll back, and 
   await stack("v1", { hosts: [first, second] }).up("--refresh", "--expect-no-changes");
   expect((await project.berth("status", "--stack=accept")).output).toMatch(/app\/@host1[^]*app\/@host2/);
 
-  const kept = await idOn("host2");
+  // A lock or a write would date the folder.
+  const folder = `/home/deploy/.local/state/berth/${project.state.projectName}`;
+  const traces = async () => [await idOn("host2"), await on("host2", `stat -c %y ${folder}`)];
+  const kept = await traces();
   await stack("v1", { hosts: [second] }).up();
-  expect([await served(), await idOn("host2")]).toEqual([["nothing", "v1"], kept]);
+  expect([await served(), await traces()]).toEqual([["nothing", "v1"], kept]);
   await project.destroy();
   expect(await idOn("host2")).toBe("");
 });

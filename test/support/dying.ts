@@ -6,7 +6,7 @@ import { writeFiles } from "./folder";
 import { until } from "./waiting";
 
 /** Starts an upgrade, and resolves once it waits in its check. */
-export async function upToCheck(app: Deployment, args) {
+export async function upToCheck(app: Deployment, args, lostHost = args.host ?? app.defaults["host"]) {
   const flag = `check-${Math.random()}`;
   const stored = structuredClone(app.stored);
   const verify = [{ command: `: >${flag}; until [ -s ${flag} ]; do sleep 0.1; done` }];
@@ -17,7 +17,7 @@ export async function upToCheck(app: Deployment, args) {
   const early = ended.then((message) => Promise.reject(new Error(`The run ended before its check: ${message}`)));
   await Promise.race([until("the check", () => existsSync(join(app.folder, flag))), early]);
   const { run } = app;
-  const host = run.hosts.get(args.host ?? app.defaults["host"]);
+  const host = run.hosts.get(lostHost);
   const pass = () => (writeFiles(app.folder, { [flag]: "go" }), ended);
   const silence = () => jest.spyOn(host, "attempt").mockRejectedValue(new Error("the deployer is dead"));
   return {
