@@ -9,6 +9,17 @@ const swarm = swarmOf("host5", "host6", "host7");
 const served = (port: number, hosts = swarm.hosts) =>
   Promise.all(hosts.map((host) => get(port, "/", addressOf(host)).catch(() => "nothing")));
 
+/** A new replica's healthcheck waits at a file on its host, so that the upgrade cannot outrun the test. */
+const GATE = "/tmp/gate-2";
+const GATED = `
+services:
+  web:
+    volumes: ["/tmp:/gates:ro"]
+    healthcheck:
+      test: while [ -e /gates/gate-$$VERSION ]; do sleep 0.2; done; wget -qO- http://127.0.0.1:8000/ | grep -v broken
+      timeout: 5m
+`;
+
 test("the example is upgraded while a node is lost, and an unhealthy version is rolled back without it", async () => {
   const port = freePort();
   const settings = [`--plaintext=port=${port}`, "--plaintext=nodes=deploy@host6,deploy@host7"];
@@ -20,13 +31,18 @@ test("the example is upgraded while a node is lost, and an unhealthy version is 
         `inspect -f '{{.Spec.ContainerSpec.Env}} {{.Status.State}}' $(docker service ps -q -f desired-state=running ${service})`,
       )
     ).split("\n");
-  await project.up();
+  await project.write({ "compose.override.yaml": GATED }).up();
   await eventually(async () => expect(await served(port)).toEqual(["1", "1", "1"]));
 
-  const upgrade = await project.start("up", "--yes", "--diff", "--config=version=2");
-  await until("the first new replica", async () => (await replicas()).some((row) => row.includes("VERSION=2")));
+  await Promise.all(swarm.hosts.map((host) => on(host, `touch ${GATE}`)));
+  const upgrade = await project.start(...UP, "--config=version=2");
+  await until("the first new replica", async () => {
+    if (upgrade.code >= 0) throw new Error(`The upgrade ended at once:\n${upgrade.output}`);
+    return (await replicas()).includes("[VERSION=2] starting");
+  });
   await cutPower("host7", "off");
   expect(await replicas()).toContain("[VERSION=1] running");
+  await Promise.all(["host5", "host6"].map((host) => on(host, `rm ${GATE}`)));
   const { code, output } = await upgrade.done;
   if (code !== 0) throw new Error(`The upgrade failed:\n${output}`);
   expect(output).toMatch(/VERSION: "1" => "2"[^]*Node host7 is down/);

@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
+/** Its limit only names what was awaited, before the test's own would end it. A busy machine needs minutes. */
 export async function until(what: string, condition: () => unknown) {
-  for (const deadline = Date.now() + 120_000; Date.now() < deadline;) {
+  for (const deadline = Date.now() + 300_000; Date.now() < deadline;) {
     if (await condition()) return;
     await sleep(200);
   }
