@@ -69,15 +69,21 @@ export async function probeTcp(
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const socket = await from.connect(hostname, port, signal);
+  let hold: NodeJS.Timeout;
   // Docker's port proxy accepts every connection, and closes it if the container does not listen.
-  return new Promise<string | undefined>((resolve) => {
+  return new Promise<string | undefined>((resolve, reject) => {
     const closed = (): void => resolve("the connection was closed at once");
+    const held = (): void => (socket.readable ? resolve(undefined) : closed());
     socket
       .on("error", closed)
       .on("end", closed)
       .on("data", () => resolve(undefined));
-    setTimeout(() => resolve(undefined), TCP_HOLD_MILLISECONDS);
-  }).finally(() => socket.destroy());
+    // A tunnel takes a round trip to close, so the news of that comes before the answer to a later command.
+    hold = setTimeout(() => void from.attempt(sh`:`, { signal }).then(held, reject), TCP_HOLD_MILLISECONDS);
+  }).finally(() => {
+    clearTimeout(hold);
+    socket.destroy();
+  });
 }
 
 export async function probeCommand(command: string, from: Host, signal: AbortSignal): Promise<string | undefined> {

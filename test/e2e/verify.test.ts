@@ -1,7 +1,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { SshHost } from "../../provider/host/ssh";
+import { probeTcp } from "../../provider/release/probes";
 import { freePort, get, HOST1, on } from "../support/hosts";
 import { idle, Project, web } from "../support/project";
+import { Relay } from "../support/relay";
 
 test("HTTP, TCP and command checks pass, from here and on the host, and wait for a slow start", async () => {
   const [open, loopback] = [freePort(), freePort()];
@@ -54,4 +57,21 @@ test("each kind of check can fail the release", async () => {
 
   const kill = `docker kill ${project.name}-web-1 && sleep 3600`;
   expect(await failWith({ command: kill, on: "host", timeoutSeconds: 3600 })).toContain("web exited with code 137");
+});
+
+test("a TCP check on the host tells a server from a port with nothing behind it, however slow the link", async () => {
+  const [served, silent] = [freePort(), freePort()];
+  const id = await on("host1", `docker run -d --init -p ${served}:80 -p ${silent}:81 busybox:1.37 httpd -f`);
+  const relay = Object.assign(await new Relay("host1").listen(), { delayMilliseconds: 1 });
+  const host = new SshHost("deploy@127.0.0.1", relay.spec("deploy"), "/");
+  const probe = (port) => probeTcp("127.0.0.1", port, host, new AbortController().signal);
+  try {
+    expect(await probe(served)).toBeUndefined();
+    relay.delayMilliseconds = 1500;
+    expect([await probe(silent), await probe(served)]).toEqual(["the connection was closed at once", undefined]);
+  } finally {
+    host.close();
+    relay.close();
+    await on("host1", `docker rm --force ${id}`);
+  }
 });
