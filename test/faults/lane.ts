@@ -5,16 +5,18 @@ import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { eventually, hasEnded, until } from "../support/waiting";
 import { draw, FAULTS, MATRIX, STEPS, type Case, type Victims } from "./matrix";
-import { Rig } from "./rig";
+import { MixedRig } from "./mixed-rig";
+import type { Rig } from "./rig";
+import { RollingRig } from "./rolling-rig";
 
 const LANES = 3;
 const LONGEST_DELAY_MILLISECONDS = 1200;
-const HOSTED = ["compose", "container", "target"];
+const HOSTED = ["compose", "container", "target", "swarm"];
 
 /** Runs an upgrade into the fault, and gives what the CLI said. */
 async function runInto(rig: Rig, [name, step]: Case) {
   const [fault, { failsCheck, isSplit, ...at }] = [FAULTS[name], STEPS[step] as Record<string, unknown>];
-  const members = [...(rig.hasHost ? HOSTED : []), "rancher", "kubernetes"];
+  const { members } = rig;
   const server = createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   const trap = {
@@ -55,7 +57,7 @@ async function survive(rig: Rig, [name, step]: Case) {
   const fault = FAULTS[name];
   const [old, next] = [rig.version, rig.version + 1];
   const each = (version: unknown, members: string[]) => Object.fromEntries(members.map((member) => [member, version]));
-  const members = Object.keys(await rig.running());
+  const { members } = rig;
   const { code, output } = await runInto(rig, [name, step]);
   let said = output;
   try {
@@ -99,7 +101,8 @@ export function runCases(host: string, cases: Case[]) {
     try {
       if (rig?.shape !== shape) {
         await drop();
-        await (rig = new Rig(host, shape)).start();
+        rig = new (shape === "rolling" ? RollingRig : MixedRig)(host, shape);
+        await rig.start();
       }
       await survive(rig, [name, step]);
     } catch (error) {

@@ -1,6 +1,7 @@
 // Every fault, at every step of a release. docs/failures.md describes it.
 import { createHash } from "node:crypto";
 import { cutPower, on } from "../support/hosts";
+import type { MixedRig } from "./mixed-rig";
 import type { Rig, Shape } from "./rig";
 
 export const SEED = process.env.FAULT_SEED ?? "1";
@@ -19,7 +20,7 @@ export const STEPS = {
 };
 
 export interface Victims {
-  rig: Rig;
+  rig: Rig & Partial<MixedRig>;
   cli: number;
   plugin: number;
 }
@@ -57,7 +58,8 @@ function onServers(...faults): Fault {
 
 const [always, isWrite] = [() => true, ({ method }) => method !== "GET"];
 
-export const FAULTS: Record<string, Fault> = {
+/** Those that need no particular member. */
+const BREAKDOWNS: Record<string, Fault> = {
   "kill -9 of the CLI": {
     cancels: true,
     strike: ({ cli }) => process.kill(cli, "SIGKILL"),
@@ -69,6 +71,10 @@ export const FAULTS: Record<string, Fault> = {
   "network partition": { strike: ({ rig }) => rig.relay.partition(), lift: ({ rig }) => rig.relay.heal() },
   "power cut": { strike: ({ rig }) => cutPower(rig.host) },
   "Docker restarted": { strike: ({ rig }) => on(rig.host, "systemctl reset-failed docker; systemctl restart docker") },
+};
+
+export const FAULTS: Record<string, Fault> = {
+  ...BREAKDOWNS,
   ...Object.fromEntries(
     ["compose", "container"].flatMap((member): [string, Fault][] => [
       [
@@ -109,6 +115,9 @@ export const FAULTS: Record<string, Fault> = {
   "server drops a response": onServers(
     { when: isWrite, times: 2, effect: "drop-response" },
     { when: always, effect: "drop-response" },
+  ),
+  ...Object.fromEntries(
+    Object.entries(BREAKDOWNS).map(([name, fault]) => [`${name} (rolling)`, { ...fault, shape: "rolling" }]),
   ),
 };
 
