@@ -35,11 +35,13 @@ export const logsCommand: Command = {
           throw new Error(`--service: nothing there runs ${unknown}. ${suggestAmong(unknown, [...new Set(known)])}`);
         }
       }
+      process.stdout.on("error", () => {
+        for (const { operation } of deployed) operation.run.cancel();
+      });
       let hasFailed = false;
       await all(pieces, async ({ piece: { type, resource, operation }, label }) => {
         if (!type.logs) return terminal.info(`${label}: its logs are on its server.`);
         const { signal } = operation.run;
-        process.stdout.on("error", () => operation.run.cancel());
         const output = linesTo(
           process.stdout,
           (line) => `${pieces.length > 1 ? `${label} ` : ""}${terminal.secrets.redact(line)}`,

@@ -3,6 +3,7 @@ import { messageOf } from "../../provider/common/errors";
 import { asProperties, isProperties, leaves, mapValues, pick } from "../../provider/common/json";
 import { Secrets } from "../../provider/common/secrets";
 import { suggestAmong } from "../../provider/common/suggest";
+import { SIGNATURE } from "../../provider/plugin/values";
 import { partsOf } from "../../provider/resources";
 import type { Operation, Stored } from "../../provider/resources/resource";
 import { RunContext } from "../../provider/resources/run-context";
@@ -13,7 +14,6 @@ import { DIRECTORY_OPTION, projectOf } from "../project";
 import { Pulumi } from "../pulumi";
 import { Terminal } from "../terminal";
 
-const SIGNATURE = "4dabf18193072939515e22adb298388d";
 /** The rules are about deploying from a checkout, which none of these commands does. */
 const CONFIG_KEYS = ["rancher", "kubernetes", "keepRevisions", "leaseSeconds", "lockTimeoutSeconds"];
 

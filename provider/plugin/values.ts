@@ -3,7 +3,7 @@ import { filterValues, isProperties, leaves, mapValues, type Properties } from "
 import type { Secrets } from "../common/secrets";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 
-const SIGNATURE = "4dabf18193072939515e22adb298388d";
+export const SIGNATURE = "4dabf18193072939515e22adb298388d";
 const SECRET = "1b47061264138c4ac30d75fd1eb44270";
 const WIRE_UNKNOWN = "04da6b54-80e4-46f7-96ec-b56ff0331ba9";
 /** For a string, a boolean, a number, a list and an object. */

@@ -4,7 +4,7 @@ import { digestOf, filterValues, mapValues, pick, same, type Properties } from "
 import { hasUnknown } from "../common/unknown";
 import { RELEASE_KEYS, type ReleaseSettings } from "../release/schema";
 import type { Book, Memory } from "../workload/book";
-import { isOwnedBy, type OpenChange } from "../workload/open-changes";
+import { isUnnoted, type OpenChange } from "../workload/open-changes";
 import type { Options } from "../workload/platform";
 import type { Spec } from "../workload/spec";
 import { liveSpecs, type Survey } from "../workload/survey";
@@ -92,9 +92,7 @@ export function retiringOf(inputs: Inputs, state: State | undefined, listKey: Li
 
 /** A run that was killed has begun something, and stored nothing of it. */
 function hasUnnotedWork({ owner, open }: State, live: Survey | undefined): boolean {
-  return [...(live?.workloads ?? [])].some(
-    ([name, { view }]) => isOwnedBy(view, owner) && view.unfinished && open?.[name]?.release !== view.mark?.release,
-  );
+  return [...(live?.workloads ?? [])].some(([name, { view }]) => isUnnoted(view, open?.[name], owner));
 }
 
 /** `live` is what the check has just read, so that a change on the server shows without a refresh. */

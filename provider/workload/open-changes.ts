@@ -16,6 +16,11 @@ export function isOwnedBy(view: View, owner: string): boolean {
   return view.mark?.owner === owner;
 }
 
+/** The owner has an unfinished change on the server that the state lacks. */
+export function isUnnoted(view: View, noted: OpenChange | undefined, owner: string): boolean {
+  return isOwnedBy(view, owner) && view.unfinished !== undefined && noted?.release !== view.mark?.release;
+}
+
 export function openChangeOf(view: View, noted: OpenChange | undefined, owner: string): OpenChange | undefined {
   const mark = isOwnedBy(view, owner) ? view.mark : undefined;
   const isNoted = noted !== undefined && noted.release === mark?.release;
@@ -43,8 +48,8 @@ export function foreignUpgradeOf(view: View, owner: string): string | undefined 
 
 /** Names the run that may still be at work on this resource's own change. One that has stored `noted` has ended. */
 export function rivalOf(view: View, noted: OpenChange | undefined, owner: string): string | undefined {
-  const { holder, release } = view.mark ?? {};
-  if (!holder || !view.unfinished || !isOwnedBy(view, owner) || noted?.release === release) return undefined;
+  const holder = view.mark?.holder;
+  if (!holder || !isUnnoted(view, noted, owner)) return undefined;
   const isLive = Date.parse(holder.until) > Date.now() && !isKnownToBeGone(holder.token);
   return isLive ? `${holder.name}, until ${holder.until} at the latest` : undefined;
 }
