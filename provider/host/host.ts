@@ -72,6 +72,9 @@ function remedyFor(stderr: string): string {
   }
   if (/requires buildx/.test(stderr)) return "\nUpgrade buildx there, or build the image with an Image.";
   if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
+  if (/port is already allocated/.test(stderr)) {
+    return "\nFree that port, or use another. If no container has it, restart Docker, which can keep one after a power cut.";
+  }
   if (/no space left on device|disk quota exceeded/i.test(stderr)) return "\nFree some space there, and run again.";
   if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
   return "";

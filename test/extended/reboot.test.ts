@@ -1,9 +1,9 @@
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
 import { readFileSync } from "node:fs";
 import { example } from "../support/examples";
-import { cutPower, get, HOST3, hostSpec, on } from "../support/hosts";
-import { idle, js, Project } from "../support/project";
-import { deployment, unitOn } from "../support/units";
+import { cutPower, freeLeakedPorts, freePort, get, HOST3, hostSpec, on } from "../support/hosts";
+import { idle, js, Project, web } from "../support/project";
+import { deployment, uniqueName, unitOn } from "../support/units";
 import { until } from "../support/waiting";
 
 /** Like the real one, it opens its port late. It says whether the service before it answered when it started. */
@@ -91,4 +91,24 @@ test("all serves again, in order, after a power cut and after Docker is stopped 
       "ls /etc/systemd/system | grep -c 'guestbook\\|app_\\|db_' || :; ls /var/lib/berth/db.container/data/db",
     ),
   ).toBe("0\nappendonlydir\ndump.rdb");
+});
+
+test("a port that Docker keeps through a power cut fails the release with its remedy, which works", async () => {
+  const port = freePort();
+  await on(
+    "host3",
+    `printf '#!/bin/sh\\ntouch /tmp/reached; sleep 600\\n' >/tmp/stuck; chmod +x /tmp/stuck; mount --bind /tmp/stuck $(command -v runc)
+    docker run --detach --name starting --publish ${port}:80 busybox:1.37 >/dev/null 2>&1 </dev/null &
+    until [ -e /tmp/reached ]; do sleep 0.2; done`,
+  );
+  await cutPower("host3");
+  await on("host3", "docker rm starting");
+  const app = deployment("ComposeStack", "deploy@host3", {
+    projectName: uniqueName(),
+    services: { web: web("v1", port) },
+  });
+  expect(await app.upFails({})).toMatch(/port is already allocated[^]*If no container has it, restart Docker/);
+  await freeLeakedPorts("host3");
+  await app.up({});
+  expect(await get(port, "/", HOST3)).toBe("v1");
 });

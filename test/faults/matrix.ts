@@ -1,6 +1,6 @@
 // Every fault, at every step of a release. docs/failures.md describes it.
 import { createHash } from "node:crypto";
-import { cutPower, on } from "../support/hosts";
+import { cutPower, freeLeakedPorts, on } from "../support/hosts";
 import type { MixedRig } from "./mixed-rig";
 import type { Rig, Shape } from "./rig";
 
@@ -69,7 +69,7 @@ const BREAKDOWNS: Record<string, Fault> = {
   "Ctrl-C": { cancels: true, strike: ({ cli }) => process.kill(cli, "SIGINT") },
   "SSH cut": { strike: ({ rig }) => rig.relay.cut() },
   "network partition": { strike: ({ rig }) => rig.relay.partition(), lift: ({ rig }) => rig.relay.heal() },
-  "power cut": { strike: ({ rig }) => cutPower(rig.host) },
+  "power cut": { strike: ({ rig }) => cutPower(rig.host), lift: ({ rig }) => freeLeakedPorts(rig.host) },
   "Docker restarted": { strike: ({ rig }) => on(rig.host, "systemctl reset-failed docker; systemctl restart docker") },
 };
 

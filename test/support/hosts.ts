@@ -62,6 +62,21 @@ export async function cutPower(host: string, then: "reboot" | "off" = "reboot") 
   await testhosts(then, host);
 }
 
+/** Docker keeps the ports of a container that was starting at a power cut, until it is restarted. See docs/failures.md. */
+export function freeLeakedPorts(host: string) {
+  return on(
+    host,
+    `are_all_published() {
+      for port in $(ss -Hltnp | awk '/docker-proxy/ { sub(/.*:/, "", $4); print $4 }'); do
+        docker ps --format '{{.Ports}}' | grep -q ":$port->" || return
+      done
+    }
+    # One that is starting now has its port before it runs.
+    for _ in $(seq 20); do are_all_published && exit; sleep 0.5; done
+    systemctl reset-failed docker; systemctl restart docker`,
+  );
+}
+
 export const addressOf = (host: string) => `10.77.0.${10 + Number(host.replace(/.*host/, ""))}`;
 
 let portsTaken = 0;
