@@ -83,7 +83,7 @@ while [ -d "$undo" ] && [ ! -e "$undo/done" ]; do
   fi
   [ $tries -lt ${MOST_TRIES} ] && [ ! -e "$undo/done" ] || exit 0
   [ "\${1-}" != boot ] || { sh "$0" </dev/null >/dev/null 2>&1 & exit 0; }
-  sleep $pause
+  while [ -d "$undo" ] && [ $((pause -= 1)) -ge 0 ]; do sleep 1; done
 done
 `.source;
 }
