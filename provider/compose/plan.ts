@@ -1,6 +1,6 @@
 // Decides what must happen to containers: from two models for a preview, from the live ones for a release.
 import { same } from "../common/json";
-import { settingsOf, type Container } from "./containers";
+import { HALF_REMOVED, settingsOf, type Container } from "./containers";
 import { anchorsOf, keepsDefinition, replicasOf, wavesOf, type Model, type Port } from "./model";
 import { fingerprintOf, type Revision, type StackRecord } from "./record";
 
@@ -60,6 +60,7 @@ function alteredSettings(container: Container, record: StackRecord): string[] {
 
 /** Whether the container is, unaltered, one that was approved for what the revision wants. */
 function belongsTo(revision: Revision, container: Container, record: StackRecord): boolean {
+  if (HALF_REMOVED.includes(container.State.Status)) return false;
   const fingerprint = record.containers[container.Id]?.fingerprint;
   return fingerprint === fingerprintOf(revision, container.service) && alteredSettings(container, record).length === 0;
 }

@@ -5,7 +5,7 @@ import { sequence, sh, type Script } from "../host/script";
 import type { Undo } from "../hosted/warden";
 import { pauseScript, unitsOf } from "./boot";
 import { bootScript } from "./boot/script";
-import { PROJECT_LABEL } from "./containers";
+import { HALF_REMOVED, PROJECT_LABEL } from "./containers";
 import { anchorsOf, redefined, replicasOf, wavesOf, type Model } from "./model";
 import { completedOf, fingerprintOf, type Revision } from "./record";
 import { render } from "./render";
@@ -68,10 +68,14 @@ function makeWay(site: Site, from: Model, to: Revision | undefined): Script {
         .map(([id, { settings }]) => `${id.slice(0, 12)}/${name}${String(settings?.Name)}`);
     });
   const named = services.flatMap(([name, { container_name }]) => (container_name ? [`${name}/${container_name}`] : []));
+  const halfRemoved = HALF_REMOVED.map((status) => `--filter=status=${status}`);
   return sh`
+dead=$(${listing(site, "{{.ID}}", halfRemoved)}) || exit
 rows=$(${listing(site, `${ROW}/{{.Names}}`)}) || exit
 good= bad= recreated=
-for row in $rows; do if has ${approved.join(" ")} "$row"; then good="$good $row"; else bad="$bad $row"; fi; done
+for row in $rows; do
+  if has ${approved.join(" ")} "$row" && ! has_any "\${row%%/*}" "$dead"; then good="$good $row"; else bad="$bad $row"; fi
+done
 on stop $(ids_in "$bad" '*')
 left=
 for row in $bad; do

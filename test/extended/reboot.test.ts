@@ -1,10 +1,11 @@
 // The examples and each kind of boot, on a host that loses its power. No other test uses host3.
 import { readFileSync } from "node:fs";
+import { upToCheck } from "../support/dying";
 import { example } from "../support/examples";
 import { cutPower, freeLeakedPorts, freePort, get, HOST3, hostSpec, on } from "../support/hosts";
 import { idle, js, Project, web } from "../support/project";
 import { deployment, uniqueName, unitOn } from "../support/units";
-import { until } from "../support/waiting";
+import { eventually, until } from "../support/waiting";
 
 /** Like the real one, it opens its port late. It says whether the service before it answered when it started. */
 function standIn(image, port, before) {
@@ -112,3 +113,36 @@ test("a port that Docker keeps through a power cut fails the release with its re
   await app.up({});
   expect(await get(port, "/", HOST3)).toBe("v1");
 });
+
+test.each(["stop-first", "start-first"])(
+  "a container that a power cut left half removed is replaced, by the next run and by the host (%s)",
+  async (strategy) => {
+    const projectName = uniqueName();
+    const app = deployment("ComposeStack", "deploy@host3", { projectName, strategy, watchSeconds: 0, drainSeconds: 0 });
+    app.config = { leaseSeconds: 45 };
+    const restart = "unless-stopped";
+    const args = (version) => ({ services: { db: idle({ restart }), web: idle({ restart, labels: { version } }) } });
+    const db = `docker ps --all --no-trunc --filter name=${projectName}-db`;
+    const states = () => on("host3", `${db} --format {{.State}}`);
+    // Docker notes this before it removes a container's files.
+    const markDead = async () => {
+      await on(
+        "host3",
+        `id=$(${db} --quiet); docker stop $id; systemctl stop docker.socket docker
+        sed -i 's/"Dead":false/"Dead":true/' /var/lib/docker/containers/$id/config.v2.json
+        systemctl reset-failed docker; systemctl start docker`,
+      );
+      expect(await states()).toBe("dead");
+    };
+    await app.up(args("v1"));
+    await markDead();
+    await app.refresh();
+    await app.up(args("v1"));
+    expect(await states()).toBe("running");
+
+    const run = await upToCheck(app, args("v2"));
+    await run.die();
+    await markDead();
+    await eventually(async () => expect(await states()).toBe("running"));
+  },
+);
