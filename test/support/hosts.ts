@@ -15,6 +15,13 @@ export const SSH_CONFIG = required("TESTHOSTS_SSH_CONFIG");
 export const KEY = join(dirname(SSH_CONFIG), "key");
 export const KNOWN_HOSTS = join(dirname(SSH_CONFIG), "known_hosts");
 export const [HOST1, HOST2, HOST3] = ["10.77.0.11", "10.77.0.12", "10.77.0.13"];
+/** One has Debian 13's Docker, and the other the newest. See scripts/testhosts. */
+export const BOTH_HOSTS = ["host1", "host2"];
+
+/** Whether the host has the containerd image store and the newest Compose. */
+export function isNewest(host: string) {
+  return Number(host.replace(/.*host/, "")) % 2 === (process.env.TESTHOSTS_NEWEST === "odd" ? 1 : 0);
+}
 
 export function hostSpec(ssh = "deploy@host1", extra = {}) {
   return { ssh, sshConfig: SSH_CONFIG, ...extra };
@@ -83,7 +90,7 @@ let portsTaken = 0;
 
 /** Workers have ranges of their own, and each test's containers go when it ends. */
 export function freePort() {
-  return 20_000 + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
+  return Number(process.env.TEST_FIRST_PORT ?? 20_000) + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
 }
 
 /** On a new connection each time: a kept one would lead to a container that is gone. */
