@@ -5,6 +5,7 @@ import { sequence, sh, type Script } from "../host/script";
 import { DEFINE_API, putSpec } from "./api";
 import { LABELS, nameOf, type Cluster, type LiveService, type ServiceSpec } from "./cluster";
 import { isAlive } from "./health";
+import { isJob } from "./model";
 import { Monitor } from "./monitor";
 import { planConvergence, type Convergence } from "./plan";
 import type { Revision } from "./record";
@@ -57,9 +58,15 @@ export class Converger {
     this.monitor = new Monitor(site, Object.keys(revision.model.services), this.changing, watchSeconds, cluster);
   }
 
+  /** The revision has run before, so its jobs have done their work. An old migration may refuse a newer schema. */
+  private isWayBack(isRollback: boolean): boolean {
+    return isRollback || this.revision.returned !== undefined;
+  }
+
   /** In a rollback, a part that fails does not keep the later services down; its error comes at the end. */
   async run(isRollback: boolean, step: Step): Promise<void> {
     const failures: unknown[] = [];
+    if (this.isWayBack(isRollback)) this.monitor.excuseJobs();
     const attempt = (work: Promise<void>): Promise<unknown> =>
       isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
     await attempt(removeServices(this.site, this.plan.remove, step));
@@ -80,7 +87,8 @@ export class Converger {
       .filter(
         ([name, { condition }]) => this.changing.includes(name) || (!isRollback && isAwaited(model, name, condition)),
       )
-      .map(([name]) => name);
+      .map(([name]) => name)
+      .filter((name) => !(this.isWayBack(isRollback) && isJob(model, name)));
     if (awaited.length > 0) await this.monitor.waitFor(awaited, step);
   }
 

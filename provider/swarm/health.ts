@@ -55,7 +55,9 @@ export function labelOf({ name }: LiveService, { Slot = 1, node }: Task): string
 /** A service that is to be restarted, publishes a port or has a healthcheck is a server, however it exits. */
 function mayEnd({ Spec: { TaskTemplate, EndpointSpec } }: LiveService): boolean {
   const isRestarted = (TaskTemplate.RestartPolicy?.Condition ?? "any") === "any";
-  return !isRestarted && !EndpointSpec?.Ports?.length && !TaskTemplate.ContainerSpec.Healthcheck;
+  const { Healthcheck } = TaskTemplate.ContainerSpec;
+  const isChecked = Healthcheck !== undefined && Healthcheck.Test?.[0] !== "NONE";
+  return !isRestarted && !EndpointSpec?.Ports?.length && !isChecked;
 }
 
 function replicaOf({ Slot, NodeID }: Task): number | string | undefined {

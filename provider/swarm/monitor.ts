@@ -10,6 +10,8 @@ import type { Site } from "./site";
 
 const LOG_LINES = 20;
 const MOST_DIAGNOSED = 3;
+/** How long a job on the way back is followed, to tell how it ended. */
+const EXCUSED_JOB_SECONDS = 20;
 
 interface Finding extends Verdict {
   readonly name: string;
@@ -25,7 +27,9 @@ export class Monitor {
   private readonly firstSeen = new Map<string, number>();
   /** The tasks that were there before, and those that have been on a lost node. */
   private readonly excused: Set<string>;
-  private readonly touched = new Set<string>();
+  /** When each service was deployed. */
+  private readonly touched = new Map<string, number>();
+  private areJobsExcused = false;
   /** What has been said or done already. */
   private readonly handled = new Set<string>();
   private suspects: Finding[] = [];
@@ -43,7 +47,12 @@ export class Monitor {
   }
 
   reached(names: readonly string[]): void {
-    for (const name of names) this.touched.add(name);
+    for (const name of names) this.touched.set(name, performance.now());
+  }
+
+  /** From here on, a job that fails or does not end is only a warning. */
+  excuseJobs(): void {
+    this.areJobsExcused = true;
   }
 
   private isFirst(event: string): boolean {
@@ -70,17 +79,32 @@ export class Monitor {
     }
   }
 
+  private isExcused({ name, service, state }: Finding): boolean {
+    if (!this.areJobsExcused || !service || !isJob(service) || state === "ready") return false;
+    return state === "failed" || performance.now() - (this.touched.get(name) ?? 0) > EXCUSED_JOB_SECONDS * 1000;
+  }
+
+  private async warnOfJob(finding: Finding, step: Step): Promise<void> {
+    if (!this.isFirst(`job ${finding.name}`)) return;
+    const outcome = finding.state === "failed" ? finding.reason : `${finding.name} has not ended`;
+    const logs = await this.describeLogs([finding], step).catch(() => "");
+    step.report.warn(`The job ${outcome}. On the way back to an earlier revision, that blocks nothing.${logs}`);
+  }
+
   /** Throws if any service has failed. */
   async check(step: Step): Promise<Finding[]> {
     const askedAt = performance.now();
     const cluster = (this.cluster = await this.site.survey(step));
     this.note(cluster, step);
-    const findings = this.names.flatMap((name): Finding[] => {
+    const judged = this.names.flatMap((name): Finding[] => {
       const [service, isTouched] = [serviceIn(cluster, name), this.touched.has(name)];
       if (!isTouched && (this.changing.includes(name) || (service && isJob(service)))) return [];
       if (!service) return [{ name, state: "failed", reason: `${name} has been removed`, suspects: [] }];
       return [{ name, service, ...judge(service, cluster.nodes, this.expectationOf(name, askedAt)) }];
     });
+    const excused = judged.filter((finding) => this.isExcused(finding));
+    for (const finding of excused) await this.warnOfJob(finding, step);
+    const findings = judged.filter((finding) => !excused.includes(finding));
     this.suspects = findings.filter(({ state }) => state === "failed");
     if (this.suspects.length > 0) throw new Error(summary(this.suspects));
     return findings;
@@ -115,11 +139,15 @@ export class Monitor {
   }
 
   /** Shows the tasks that failed or were awaited; after a failed check, those that the release started. */
-  async diagnose(step: Step): Promise<string> {
+  diagnose(step: Step): Promise<string> {
     const started = this.cluster.services
       .filter(({ name }) => this.touched.has(name))
       .map((service) => ({ service, suspects: servingOf(service).slice(0, 1) }));
-    const shown = (this.suspects.length > 0 ? this.suspects : started)
+    return this.describeLogs(this.suspects.length > 0 ? this.suspects : started, step);
+  }
+
+  private async describeLogs(findings: readonly Pick<Finding, "service" | "suspects">[], step: Step): Promise<string> {
+    const shown = findings
       .flatMap(({ service, suspects }) => (service ? suspects.map((task) => ({ service, task })) : []))
       .filter(({ task }) => task.node && !task.isLost && task.Status.State !== "rejected")
       .slice(0, MOST_DIAGNOSED);

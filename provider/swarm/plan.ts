@@ -1,6 +1,6 @@
 // Decides what must happen to services: from two models for a preview, from the live ones for a release.
 import { digestOf, filterValues, isProperties, mapValues, omit, same } from "../common/json";
-import { describeRelease, replicasOf } from "../compose";
+import { definitionOf, describeRelease, replicasOf } from "../compose";
 import { LABELS, serviceIn, type Cluster, type LiveService, type ServiceSpec } from "./cluster";
 import { AT_REST, isGivenUp, isJob, judge } from "./health";
 import { deployOf, modeOf, restartingPartOf, type Mode, type Model } from "./model";
@@ -143,12 +143,15 @@ export function describePlan(
   drifted: readonly string[],
 ): { text: string; restarts: boolean } | undefined {
   const remade = from && to ? inTheWay(footprintsOf({ model: from }), footprintsOf({ model: to })) : [];
-  const restarting = describeRelease(from && comparable(from, remade), to && comparable(to, remade), drifted);
+  const [before, after] = [from, to].map((model) => model && comparable(model, remade));
+  const restarting = describeRelease(before, after, drifted);
   const settings = (model: Model, name: string): unknown => [deployOf(model.services[name]), startsFirst(model, name)];
-  const mentioned = restarting?.split(/[ ,;]+/) ?? [];
+  const containers = (model: Model | undefined, name: string): unknown =>
+    model?.services[name] && [definitionOf(model, model.services[name]), replicasOf(model.services[name])];
+  const isLeftRunning = (name: string): boolean =>
+    !drifted.includes(name) && same(containers(before, name), containers(after, name));
   const reconfigured = Object.keys(to?.services ?? {}).filter(
-    (name) =>
-      from?.services[name] && to && !mentioned.includes(name) && !same(settings(from, name), settings(to, name)),
+    (name) => from && to && isLeftRunning(name) && !same(settings(from, name), settings(to, name)),
   );
   if (restarting === undefined && reconfigured.length === 0) return undefined;
   const quiet = reconfigured.length > 0 ? [`reconfigures ${reconfigured.sort().join(", ")}`] : [];

@@ -47,7 +47,10 @@ export function stackFileOf(site: Site, revision: Revision, names: readonly stri
   });
 }
 
-/** Needs `DEFINE_API`. Each job goes alone, as a second try would run it a second time. */
+/**
+ * Needs `DEFINE_API`. Each job goes alone, as a second try would run it a second time.
+ * Docker has `--detach` from version 26 on, and plans to make waiting its default.
+ */
 export function deployScript(site: Site, revision: Revision, names: readonly string[]): Script {
   const { adopted, model } = revision;
   if (adopted) return sequence(names.flatMap((name) => (adopted[name] ? [putSpec(adopted[name])] : [])));
@@ -55,9 +58,10 @@ export function deployScript(site: Site, revision: Revision, names: readonly str
   const groups = [names.filter((name) => !jobs.includes(name)), ...jobs.map((name) => [name])];
   return sequence([
     sh`
+      case $(docker stack deploy --help 2>&1) in *--detach*) detach=--detach=true ;; *) detach= ;; esac
       deploy() {
-        said=$(printf %s "$1" | docker stack deploy --compose-file=- --resolve-image=never --with-registry-auth -- ${site.projectName} 2>&1) && return
-        printf '%s\\n' "$said" | grep -Ev '^(Creating |Updating |Since --detach|In a future release)'; return 1
+        said=$(printf %s "$1" | docker stack deploy $detach --compose-file=- --resolve-image=never --with-registry-auth -- ${site.projectName} 2>&1) && return
+        printf '%s\\n' "$said" | grep -Ev '^(Creating |Updating )'; return 1
       }`,
     ...groups.flatMap((group) => (group.length > 0 ? [sh`again deploy ${stackFileOf(site, revision, group)}`] : [])),
   ]);

@@ -104,6 +104,8 @@ export function translate(
 ): Properties {
   const translated = {
     ...pick(service, [...PASSED_KEYS, "image", "secrets", "configs"]),
+    // Swarm refuses a test beside `disable`, which is what an override file leaves.
+    healthcheck: service.healthcheck?.disable ? { disable: true } : service.healthcheck,
     environment: service.environment && mapValues(service.environment, (value) => asTemplate(value, secrets)),
     extra_hosts: service.extra_hosts && asList(service.extra_hosts).map((entry) => String(entry).replace("=", ":")),
     ports: service.ports?.map(({ target, published, protocol, mode }) => ({

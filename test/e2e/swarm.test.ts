@@ -1,13 +1,41 @@
-// SwarmStack on three hosts. test/extended/swarm.test.ts has the rarer cases.
+// SwarmStack on three hosts, of which host6 has the new Docker. test/extended/swarm.test.ts has the rarer cases.
 import { example } from "../support/examples";
-import { addressOf, cutPower, freePort, get, on } from "../support/hosts";
-import { UP } from "../support/project";
+import { addressOf, cutPower, freePort, get, hostSpec, on } from "../support/hosts";
+import { js, Project, UP } from "../support/project";
 import { swarmOf } from "../support/swarm";
 import { eventually, until } from "../support/waiting";
 
 const swarm = swarmOf("host5", "host6", "host7");
 const served = (port: number, hosts = swarm.hosts) =>
   Promise.all(hosts.map((host) => get(port, "/", addressOf(host)).catch(() => "nothing")));
+
+test("an old migration that refuses the newer schema blocks no way back, and a one-off service may end", async () => {
+  const [project, port] = [new Project({}, "host5"), freePort()];
+  const onNewHost = { placement: { constraints: ["node.hostname==host6"] } };
+  const program = (version: number, verify = []) => {
+    const migration = `touch /db/${version}; [ ! -e /db/${version + 1} ] || { echo unknown schema; exit 3; }`;
+    const depends_on = { migrate: { condition: "service_completed_successfully" } };
+    const services = {
+      migrate: swarm.idle({ command: ["sh", "-c", migration], volumes: ["db:/db"] }, onNewHost),
+      web: swarm.web(`v${version}`, port, { depends_on }, onNewHost),
+      once: swarm.idle({ command: ["true"], restart: "no", healthcheck: { test: "false", disable: true } }),
+    };
+    const args = { host: hostSpec("deploy@host5"), services, volumes: { db: {} }, watchSeconds: 0, verify };
+    return project.program(`new berth.SwarmStack("app", ${js({ ...args, projectName: project.name })});`);
+  };
+  const warning = /The job migrate (on host6 exited with code 3[^]*unknown schema|has not ended)/;
+  await program(1).up();
+  const failure = await program(2, [{ command: "false" }]).upFails();
+  expect(failure).toMatch(warning);
+  expect(failure).toContain("The rollback succeeded");
+  expect(await served(port, ["host6"])).toEqual(["v1"]);
+
+  await program(2).up();
+  const rollback = await project.berth("rollback", "--yes", "--stack=accept");
+  expect(rollback).toMatchObject({ code: 0, output: expect.stringMatching(warning) });
+  expect(await served(port, ["host6"])).toEqual(["v1"]);
+  await project.destroy();
+});
 
 /** A new replica's healthcheck waits at a file on its host, so that the upgrade cannot outrun the test. */
 const GATE = "/tmp/gate-2";

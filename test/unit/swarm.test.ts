@@ -1,6 +1,6 @@
 import { AT_REST, judge } from "../../provider/swarm/health";
 import { pinOf } from "../../provider/swarm/images";
-import { inTheWay } from "../../provider/swarm/plan";
+import { describePlan, inTheWay } from "../../provider/swarm/plan";
 import { assertSendable, onSwarm } from "../../provider/swarm/refusals";
 import { asTemplate, tmpfsOf, translate } from "../../provider/swarm/translate";
 import { Deployment } from "../support/deployment";
@@ -90,6 +90,25 @@ test("a service goes first if it is dropped, changes its mode or hands a port on
   const present = { dropped: lacks, global: lacks, giver: has, taker: lacks };
   const wanted = { global: { mode: "global", ports: [] }, giver: lacks, taker: has };
   expect(inTheWay(present, wanted)).toEqual(["dropped", "global", "giver"]);
+});
+
+test.each(["first", "starting", "replaces", "other"])("the plan names a reconfigured service called %s", (name) => {
+  const version = (image: string, parallelism: number) => ({
+    ...model({}, { networks: {}, mounts: {}, overlap: { services: ["web"] } }),
+    services: { web: { image }, [name]: { image: "same", deploy: { update_config: { parallelism } } } },
+  });
+  expect(describePlan(version("1", 1), version("2", 2), []).text).toMatch(new RegExp(`web; reconfigures ${name}$`));
+});
+
+test.each([
+  [undefined, "ready"],
+  [{ Test: ["NONE"] }, "ready"],
+  [{ Test: ["CMD", "true"] }, "failed"],
+])("a service that is not restarted, has the healthcheck %j and exits with 0 is %s", (Healthcheck, state) => {
+  const TaskTemplate = { ContainerSpec: { Healthcheck }, RestartPolicy: { Condition: "none" } };
+  const tasks = [{ ID: "a", Slot: 1, DesiredState: "shutdown", isCurrent: true, Status: { State: "complete" } }];
+  const service = { name: "once", Spec: { Mode: { Replicated: { Replicas: 1 } }, TaskTemplate }, tasks };
+  expect(judge(service, [], { ...AT_REST, answersFor: () => true }).state).toBe(state);
 });
 
 describe("a service of two replicas", () => {
