@@ -37,7 +37,7 @@ module.exports = defineConfig(
   { ignores: ["dist/"] },
   js.configs.recommended,
   {
-    files: ["**/*.js", "bin/*", "scripts/{pulumi-language-nodejs,reference}"],
+    files: ["**/*.js", "bin/*", "scripts/{pulumi-language-nodejs,reference,test-needs}"],
     languageOptions: { sourceType: "commonjs", globals: { process: "readonly", console: "readonly" } },
   },
   {

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by the other scripts: installs, builds, and puts an offline Pulumi on PATH. Sets $root.
+# Sourced by the other scripts: installs and builds. Sets $root.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 
@@ -10,6 +10,9 @@ if [ ! -d "$root/dist" ] || [ -n "$(find "$root"/{cli,components,provider,testin
   (cd "$root" && npm run --silent build >&2) || { rm -rf "$root/dist" && exit 1; }
 fi
 
-pulumi_folder=$("$root/scripts/toolchain" pulumi)
-export PATH=$pulumi_folder:$PATH
-export PULUMI_SKIP_UPDATE_CHECK=true PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION=true PULUMI_DISABLE_REGISTRY_RESOLVE=true
+# Puts an offline Pulumi on PATH. Sets $pulumi_folder.
+use_pulumi() {
+  pulumi_folder=$("$root/scripts/toolchain" pulumi)
+  export PATH=$pulumi_folder:$PATH
+  export PULUMI_SKIP_UPDATE_CHECK=true PULUMI_DISABLE_AUTOMATIC_PLUGIN_ACQUISITION=true PULUMI_DISABLE_REGISTRY_RESOLVE=true
+}

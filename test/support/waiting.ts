@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { spawnSync } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** Its limit only names what was awaited, before the test's own would end it. A busy machine needs minutes. */
@@ -12,11 +12,8 @@ export async function until(what: string, condition: () => unknown) {
 
 /** An orphan may stay a zombie, where the first process reaps none. */
 export function hasEnded(pid: number) {
-  try {
-    return readFileSync(`/proc/${pid}/stat`, "utf8").includes(") Z");
-  } catch {
-    return true;
-  }
+  const state = spawnSync("ps", ["-o", "stat=", "-p", String(pid)], { encoding: "utf8" }).stdout.trim();
+  return state === "" || state.startsWith("Z");
 }
 
 /** Repeats assertions until they hold, and else fails as they last did. */
