@@ -20,7 +20,8 @@ export interface Provenance {
 
 export interface Event extends Provenance {
   readonly number: number;
-  readonly outcome: "finished" | "rolled back";
+  /** "rolled back" is written as the rollback begins, so it is true only once the revision is not pending. */
+  readonly outcome: "finished" | "rolled back" | "rollback failed";
   /** By service or unit: its image. */
   readonly parts?: Record<string, string>;
 }
@@ -32,15 +33,24 @@ function standing<Revision extends Numbered>(
   return [held, finished].find((revision) => revision?.number === number);
 }
 
-/** Gives the revision as a release deploys it. One that is deployed again keeps its provenance. */
+/** Above those that failed too, so that a number stands for one revision. */
+function nextNumber({ history = [], finished, held, pending }: HostRecord<Numbered>): number {
+  return 1 + Math.max(...[...history, finished, held, ...(pending?.revisions ?? [])].map((each) => each?.number ?? 0));
+}
+
+/** Gives the revision as a release deploys it. One that is deployed again keeps its number and its provenance. */
 export function stamped<Revision extends Numbered>(
   record: HostRecord<Revision>,
   revision: Revision,
   release: string,
   now: Origin | undefined,
 ): Revision {
-  const { origin, returned } = standing(record, revision.number) ?? { origin: now && { ...now, release }, ...revision };
-  return { ...revision, release, origin, returned };
+  const { number, origin, returned } = standing(record, revision.number) ?? {
+    origin: now && { ...now, release },
+    ...revision,
+    number: nextNumber(record),
+  };
+  return { ...revision, number, release, origin, returned };
 }
 
 /** The earlier revision, as the next one. */
@@ -54,7 +64,7 @@ export function returningTo<Revision extends Numbered>(
   return {
     ...earlier,
     origin: earlier.origin,
-    number: (record.finished?.number ?? 0) + 1,
+    number: nextNumber(record),
     returned: { ...now, to: number },
   };
 }
@@ -67,6 +77,28 @@ export function withEvent(
   if (!revision || revision.number === record.finished?.number) return record.history;
   const { number, origin, returned, parts } = revision;
   return [...(record.history ?? []), { number, origin, returned, parts, outcome }].slice(-MOST_EVENTS);
+}
+
+/** The revision that the pending release brings, unless it deploys the current one again. */
+export function openOf<Revision extends Numbered>(record: HostRecord<Revision>): Revision | undefined {
+  const last = record.pending?.revisions.at(-1);
+  return last && !standing(record, last.number) ? last : undefined;
+}
+
+/** The history with the pending release's revision in it, once. */
+export function withOpenEvent(record: HostRecord<Numbered>, outcome: Event["outcome"]): Event[] | undefined {
+  const { history = [], pending } = record;
+  const open = openOf(record);
+  if (pending?.phase !== "rolling-back") return withEvent(record, open, outcome);
+  const listed = history.findLast(({ number }) => number === open?.number);
+  return record.history?.map((event) => (event === listed ? { ...event, outcome } : event));
+}
+
+/** Whether all revisions before this one have failed. */
+export function isFirst({ history = [] }: HostRecord<Numbered>, number: number): boolean {
+  const before = history.filter((event) => event.number < number);
+  const numbers = new Set(before.map((event) => event.number));
+  return numbers.size === number - 1 && before.every(({ outcome }) => outcome !== "finished");
 }
 
 /** What is kept once `revision` is finished. A return drops the revision that it undoes, so the next goes further back. */

@@ -1,5 +1,7 @@
 // What a host remembers of any deployment: who owns it, and its finished, held and pending revisions.
-import { earlierThan, withEvent, type Event, type Provenance } from "./history";
+import { z } from "zod";
+import { earlierThan, withEvent, withOpenEvent, type Event, type Provenance } from "./history";
+import { asProperties, parseJson } from "./json";
 import type { Standing } from "./target";
 
 export const RECORD_FORMAT = 1;
@@ -36,6 +38,9 @@ export interface HostRecord<Revision extends Numbered> {
   /** The ids of the images that Berth pulled or built for it, by reference. No others are Berth's to prune. */
   brought?: Record<string, string>;
 }
+
+/** How `drift` starts for what runs a revision that has had no verdict, or that a rollback has not reached. */
+export const LEFT_UNFINISHED = "left by an unfinished release";
 
 /** The Pulumi resource that acts on a deployment. */
 export interface Claimant {
@@ -76,7 +81,10 @@ export function standingOf(record: HostRecord<Numbered>): Standing {
 /** The changes that each step of a release makes to the record. */
 export const transitions = {
   upgrade<Revision extends Numbered>(record: HostRecord<Revision>, revision: Revision): Partial<HostRecord<Revision>> {
-    return { pending: { phase: "upgrading", revisions: [...(record.pending?.revisions ?? []), revision] } };
+    return {
+      history: withOpenEvent(record, "rollback failed"),
+      pending: { phase: "upgrading", revisions: [...(record.pending?.revisions ?? []), revision] },
+    };
   },
   commit<Revision extends Numbered>(
     record: HostRecord<Revision>,
@@ -100,7 +108,7 @@ export const transitions = {
   abandon<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
     return {
       held: undefined,
-      history: withEvent(record, record.held, "rolled back"),
+      history: withOpenEvent({ ...record, history: withEvent(record, record.held, "rolled back") }, "rolled back"),
       pending: {
         phase: "rolling-back",
         revisions: revisionsOf({ ...record, finished: undefined }),
@@ -109,10 +117,8 @@ export const transitions = {
     };
   },
   rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
-    const failed = upgradingOf(record);
-    const history = withEvent(record, failed?.number === record.held?.number ? undefined : failed, "rolled back");
     return {
-      history,
+      history: withOpenEvent(record, "rolled back"),
       pending: { ...record.pending, phase: "rolling-back", revisions: record.pending?.revisions ?? [] },
     };
   },
@@ -141,15 +147,33 @@ export function assertOwner(record: HostRecord<Numbered>, claimant: Claimant, ad
   throw new Error(`${subject} belongs to ${record.owner}. ${remedy}`);
 }
 
-/** `place` names the file and its host. */
-export function parseStored<Stored extends { format: number }>(json: string, place: string): Stored | undefined {
+const storedRevision = z.object({ number: z.int(), secrets: z.array(z.string()), model: z.object({}) });
+
+/** What `parseStored` asks of a record, with the fields of its own kind. */
+export function recordSchema(own: z.ZodRawShape): z.ZodType {
+  return z.object({
+    owner: z.string(),
+    finished: storedRevision.optional(),
+    held: storedRevision.optional(),
+    earlier: z.array(storedRevision).optional(),
+    history: z.array(z.object({ number: z.int() })).optional(),
+    pending: z.object({ phase: z.string(), revisions: z.array(storedRevision) }).optional(),
+    ...own,
+  });
+}
+
+/** `place` names the file and its host. `schema` has what cannot be missing. */
+export function parseStored<Stored extends { format: number }>(
+  json: string,
+  place: string,
+  schema: z.ZodType = z.unknown(),
+): Stored | undefined {
   if (json === "") return undefined;
-  let stored: Stored;
-  try {
-    stored = JSON.parse(json) as Stored;
-  } catch {
-    throw new Error(`${place} is damaged. Restore it from a backup, or remove it and set adopt: true.`);
+  const stored = parseJson(json);
+  const { format } = asProperties(stored);
+  if (typeof format === "number" && format > RECORD_FORMAT) {
+    throw new Error(`${place} has format ${format}, and this Berth reads ${RECORD_FORMAT}. Upgrade pulumi-berth.`);
   }
-  if (stored.format === RECORD_FORMAT) return stored;
-  throw new Error(`${place} has format ${stored.format}, and this Berth reads ${RECORD_FORMAT}. Upgrade pulumi-berth.`);
+  if (format === RECORD_FORMAT && schema.safeParse(stored).success) return stored as Stored;
+  throw new Error(`${place} is damaged. Restore it from a backup, or remove it and set adopt: true.`);
 }

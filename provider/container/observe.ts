@@ -1,5 +1,5 @@
 import { digestOf } from "../common/json";
-import { currentOf } from "../common/record";
+import { currentOf, LEFT_UNFINISHED } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf, type Endpoint } from "../docker/endpoints";
 import type { Inspected } from "../docker/inspected";
@@ -27,7 +27,7 @@ function runningDrift(
 ): string | undefined {
   const { ActiveState, SubState } = status.properties;
   if (record.pending && (!current || record.running !== fingerprintOf(current))) {
-    return `left by an unfinished release (${container?.Config.Image ?? "no container"}, ${ActiveState})`;
+    return `${LEFT_UNFINISHED} (${container?.Config.Image ?? "no container"}, ${ActiveState})`;
   }
   if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
   if (isActive(status) || isCompleted(current.model, status, directory)) return undefined;

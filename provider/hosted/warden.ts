@@ -1,4 +1,4 @@
-// What undoes an upgrade whose deployer has gone: a script on the host, which lives only until the verdict.
+// What undoes an upgrade whose deployer has gone, or could not roll it back: a script on the host, which lives only until the verdict.
 import { lines } from "../common/text";
 import { sequence, sh, type Script } from "../host/script";
 import { installHook, removeHook } from "./boot-hook";
@@ -76,8 +76,8 @@ while [ -d "$undo" ] && [ ! -e "$undo/done" ]; do
     elif ! grep -qsF ${`"undo":"${id}"`} ${recordFile}; then
       rm -rf "$undo"
       ls -d ${FOLDER}.* >/dev/null 2>&1 || unhook
-    elif run; then unhook; say "undid an upgrade whose deployer had gone"
-    else pause=$((1 << (tries += 1))); say "could not undo an upgrade whose deployer had gone: see $undo/log"
+    elif run; then unhook; say "undid an upgrade that was left unfinished"
+    else pause=$((1 << (tries += 1))); say "could not undo an upgrade that was left unfinished: see $undo/log"
     fi
     give
   fi
@@ -96,7 +96,7 @@ export function arm(ward: Ward, { script, files, preparation, before }: Undo): S
     ...files,
     "undo.sh": `${script.source}\n`,
     "warden.sh": wardenScript(ward),
-    "lock/holder": "the host itself, which is undoing an upgrade whose deployer has gone",
+    "lock/holder": "the host itself, which is undoing an upgrade that was left unfinished",
     printed: "",
     log: "",
     armed: "",

@@ -8,6 +8,7 @@ import type { Target } from "../common/target";
 import { section } from "../common/text";
 import type { Host } from "../host/host";
 import type { Lockable } from "../hosted/lock";
+import type { Traces } from "../hosted/warden";
 import { Release, RolledBack, Unsettled } from "../release/machine";
 import type { ReleaseSettings } from "../release/schema";
 import { UNSETTLED } from "./finish";
@@ -54,6 +55,7 @@ export interface Recollection {
   readonly drift: Record<string, string>;
   /** A server has none. */
   readonly record?: HostRecord<Numbered>;
+  readonly traces?: Traces;
 }
 
 export interface LogRequest {

@@ -1,4 +1,5 @@
 // The deployments in a Pulumi state, for commands that act on them with no program.
+import { isFirst } from "../common/history";
 import { compareText, same, type Properties } from "../common/json";
 import { all } from "../common/parallel";
 import type { Numbered } from "../common/record";
@@ -76,7 +77,8 @@ export function changedByLastRelease<Known extends Pick<Recollection, "record">>
   const revisionOf = ({ record }: Known): Numbered | undefined => record?.finished;
   const firstSeriesOf = (member: Known): string => seriesOf(revisionOf(member)?.origin?.release ?? "");
   const upgraded = members.filter(
-    (member) => revisionOf(member)?.origin && (revisionOf(member)?.returned?.to ?? revisionOf(member)?.number) !== 1,
+    ({ record }) =>
+      record?.finished?.origin && !isFirst(record, record.finished.returned?.to ?? record.finished.number),
   );
   const [newest] = upgraded.toSorted((a, b) =>
     compareText(revisionOf(b)?.origin?.at ?? "", revisionOf(a)?.origin?.at ?? ""),

@@ -81,7 +81,7 @@ test("a host undoes a dead deployer's upgrade whole, to the held revision, and t
   rmSync(`${app.folder}/conf/new`);
   writeFiles(app.folder, { "conf/a": "a1" });
   expect(await app.preview(held)).toEqual(["phase"]);
-  expect(app.output).toMatch(/has undone an upgrade whose deployer had gone[^]*restarts nothing/);
+  expect(app.output).toMatch(/has undone an upgrade [^]*restarts nothing/);
   await app.up(held);
   expect([await containers(), app.state.phase, app.state.drift]).toEqual([after, "held", undefined]);
   expect(await on("host2", `ls '${directory}'`)).not.toContain("berth-");

@@ -51,7 +51,7 @@ test("a failed rollback is reported and stored, and a fixed version can still go
 
   await stack("v3", "true").up();
   expect(await get(port)).toBe("v3");
-  expect(project.state).toMatchObject({ phase: "finished", revision: 2 });
+  expect(project.state).toMatchObject({ phase: "finished", revision: 3 });
   expect(project.state.drift).toBeUndefined();
 });
 
