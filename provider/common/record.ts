@@ -21,6 +21,8 @@ export interface HostRecord<Revision extends Numbered> {
   /** The URN, and the id once a release is complete, of the resource that owns the deployment. */
   owner: string;
   instance?: string;
+  /** The owner's `removeDataOnDestroy`, for the preview of a resource that takes its place. */
+  removesData?: boolean;
   finished?: Revision;
   held?: Revision;
   /** The finished revisions before that one, the newest first. */
@@ -46,6 +48,7 @@ export const LEFT_UNFINISHED = "left by an unfinished release";
 export interface Claimant {
   readonly urn: string;
   readonly id: string;
+  readonly removesData?: boolean;
 }
 
 /** The revision that runs when no release is under way. */
@@ -101,6 +104,7 @@ export const transitions = {
       [as]: revision,
       owner: by.urn,
       instance: by.id,
+      removesData: by.removesData,
       undo: undefined,
       pending: { phase: "finishing", revisions: [] },
     };
@@ -132,7 +136,7 @@ export function isOwnedBy(record: HostRecord<Numbered>, { urn, id }: Claimant): 
   return record.instance === undefined ? record.owner === urn : `${id}/`.startsWith(`${record.instance}/`);
 }
 
-function inSameStack(a: string, b: string): boolean {
+export function inSameStack(a: string, b: string): boolean {
   return a.split("::", 2).join() === b.split("::", 2).join();
 }
 

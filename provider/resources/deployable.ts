@@ -56,6 +56,8 @@ export interface Recollection {
   /** A server has none. */
   readonly record?: HostRecord<Numbered>;
   readonly traces?: Traces;
+  /** For a server: Pulumi's state has a rollback that is not complete. */
+  readonly isRollingBack?: boolean;
 }
 
 export interface LogRequest {
@@ -74,6 +76,14 @@ export interface Deployable extends Pick<Resource, "check" | "read" | "remove"> 
   lockOf?(inputs: Properties, operation: Operation): Lockable;
   /** What runs, where a run that was killed, or that is at work, has left the state behind. It never throws. */
   catchUp?(resource: Stored, operation: Operation): Promise<Properties | undefined>;
+  /**
+   * For a preview: refuses what another deployment owns, and warns of the data that would be left behind. A dropped
+   * member has no `inputs`, and `added` are those of the release's new members of its kind.
+   */
+  lookAhead?(
+    change: { inputs?: Properties; state?: Properties; added?: readonly Properties[] },
+    operation: Operation,
+  ): Promise<void>;
   enlist(resource: Applied, operation: Operation, role: Role): Promise<Participant>;
   recall(resource: Stored, operation: Operation, step: Step): Promise<Recollection>;
   /** Writes lines like `web-1 | text`. */
@@ -150,8 +160,11 @@ export function standalone(kind: Deployable): Resource {
       const isBehind = !difference.replacedBy?.length && (await catchUp(inputs, state, operation));
       return isBehind ? { ...difference, changes: [...difference.changes, UNSETTLED] } : difference;
     },
-    preview: async (inputs, state, operation) =>
-      kind.preview(inputs, (await catchUp(inputs, state, operation)) ?? state, operation),
+    async preview(inputs, state, operation) {
+      const actual = (await catchUp(inputs, state, operation)) ?? state;
+      await kind.lookAhead?.({ inputs, state: actual }, operation);
+      return kind.preview(inputs, actual, operation);
+    },
     apply: (resource, operation) =>
       withLock(kind.lockOf?.(resource.inputs, operation), operation, (tenure) =>
         releaseAlone(kind, resource, operation, tenure),
