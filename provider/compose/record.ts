@@ -1,7 +1,8 @@
 // What the host remembers of a stack. docs/storage.md describes both formats.
 import { randomBytes } from "node:crypto";
+import { z } from "zod";
 import { digestOf, type Properties } from "../common/json";
-import { parseStored, RECORD_FORMAT, type HostRecord, type Numbered } from "../common/record";
+import { parseStored, RECORD_FORMAT, recordSchema, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import { STATE_ROOT } from "../host/files";
 import type { Host } from "../host/host";
@@ -14,7 +15,7 @@ import { definitionOf, type Model } from "./model";
 
 export interface Revision extends Numbered {
   readonly model: Model;
-  /** Image ids by service, as tags move. */
+  /** Image ids, as tags move: by service, and by `service/reference` for those of its hooks and mounts. */
   readonly images: Record<string, string>;
 }
 
@@ -44,13 +45,17 @@ export interface Ledger {
   files: Record<string, string[]>;
 }
 
+const storedRecord = recordSchema({ salt: z.string(), containers: z.record(z.string(), z.object({})) });
+const storedLedger = z.object({ files: z.record(z.string(), z.array(z.string())) });
+
 export function newRecord(owner: string): StackRecord {
   return { format: RECORD_FORMAT, owner, salt: randomBytes(16).toString("hex"), containers: {} };
 }
 
 export function fingerprintOf({ model, images }: Revision, name: string): string {
   const service = model.services[name];
-  return digestOf([service && definitionOf(model, service), images[name]]);
+  const others = Object.keys(images).filter((key) => key.startsWith(`${name}/`));
+  return digestOf([service && definitionOf(model, service), images[name], ...others.sort().map((key) => images[key])]);
 }
 
 /** The revision's services whose approved containers have run to their end. */
@@ -76,13 +81,13 @@ export async function readStored(
   const names = ["record.json", "shipped.json"];
   const { directory, home, texts, traces } = await readFolder(host, directoryOf(projectName, wanted), names, step);
   const [record = "", shipped = ""] = texts;
-  const ledger = parseStored<Ledger>(shipped, `${directory}/shipped.json on ${host.name}`) ?? {
+  const ledger = parseStored<Ledger>(shipped, `${directory}/shipped.json on ${host.name}`, storedLedger) ?? {
     format: RECORD_FORMAT,
     files: {},
   };
   return {
     layout: new Layout(directory, home, ledger),
-    record: parseStored<StackRecord>(record, `${directory}/record.json on ${host.name}`),
+    record: parseStored<StackRecord>(record, `${directory}/record.json on ${host.name}`, storedRecord),
     ledger,
     traces,
   };

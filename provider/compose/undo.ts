@@ -119,7 +119,7 @@ export function undoOf(site: Site, from: Revision, to: Revision | undefined, fil
   const { layout, record } = site;
   const completed = to ? completedOf(record, to) : [];
   const tags = mapValues(to?.model.services ?? {}, ({ image }) => image);
-  const rendered = to && render(to.model, tags, layout, record.salt);
+  const rendered = to && render(to.model, { ...to.images, ...tags }, layout, record.salt);
   const units = unitsOf(site, from.model, to?.model);
   const texts = {
     ...(rendered && { "compose.yaml": rendered.composeFile, "secrets.sh": rendered.secretVariables }),
