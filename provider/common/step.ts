@@ -15,6 +15,8 @@ export interface Step {
   readonly signal: AbortSignal;
   /** Aborts at the deadline only: for commands that must not be cut in half. */
   readonly deadline: AbortSignal;
+  /** When the deadline is, by `performance.now()`. */
+  readonly endsAt?: number;
 }
 
 export interface Limit {
@@ -47,7 +49,8 @@ export async function runStep<T>(
   const timer = setTimeout(() => deadline.abort(new TimedOut(limit)), limit.seconds * 1000);
   const signal = within.signal ? AbortSignal.any([within.signal, deadline.signal]) : deadline.signal;
   try {
-    return await work({ report: within.report, signal, deadline: deadline.signal });
+    const endsAt = performance.now() + limit.seconds * 1000;
+    return await work({ report: within.report, signal, deadline: deadline.signal, endsAt });
   } finally {
     clearTimeout(timer);
   }
