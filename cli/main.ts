@@ -1,4 +1,5 @@
 // The `berth` command line.
+import { redactProcess } from "../provider/common/crash";
 import { messageOf } from "../provider/common/errors";
 import { manifest } from "../provider/common/manifest";
 import { suggest } from "../provider/common/suggest";
@@ -15,7 +16,7 @@ import { rollbackCommand } from "./operations/rollback";
 import { planCommand } from "./plan/command";
 import { doctorCommand } from "./setup/doctor";
 import { initCommand } from "./setup/init";
-import { paint } from "./terminal";
+import { knownSecrets, paint } from "./terminal";
 
 const BERTH: Group = {
   summary: "",
@@ -62,13 +63,14 @@ async function main(words: readonly string[]): Promise<number | void> {
   for (const word of complete(BERTH, words.slice(1))) console.log(word);
 }
 
+redactProcess(knownSecrets);
 // A reader that has gone, as `head` does, must not stop a teardown.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 
 main(process.argv.slice(2)).then(
   (code) => (process.exitCode = code ?? 0),
   (error: unknown) => {
-    console.error(error instanceof UsageError ? error.message : paint("red", messageOf(error)));
+    console.error(error instanceof UsageError ? error.message : paint("red", knownSecrets.redact(messageOf(error))));
     process.exitCode = error instanceof UsageError ? 2 : error instanceof Interrupted ? exitCodeOf(error.signal) : 1;
   },
 );

@@ -1,7 +1,7 @@
 // Runs the Pulumi CLI in a project.
 import { spawnSync } from "node:child_process";
 import { messageOf } from "../provider/common/errors";
-import type { Properties } from "../provider/common/json";
+import { parseJson, type Properties } from "../provider/common/json";
 import { section } from "../provider/common/text";
 
 interface Exported {
@@ -18,6 +18,12 @@ export interface Answer {
   readonly status: number | null;
   readonly stdout: string;
   readonly stderr: string;
+}
+
+const SHOW_SECRETS = "--show-secrets";
+
+function nameOf(words: readonly string[]): string {
+  return `\`pulumi ${words.slice(0, 2).join(" ")}\``;
 }
 
 export class Pulumi {
@@ -46,17 +52,25 @@ export class Pulumi {
   run(words: readonly string[], input = "", mayAsk = false): string {
     const { status, stdout, stderr } = this.attempt(words, { input, mayAsk });
     if (status === 0) return stdout;
-    throw new Error(`\`pulumi ${words.slice(0, 2).join(" ")}\` failed.${section("It said:", stderr || stdout)}`);
+    const said = stderr || (words.includes(SHOW_SECRETS) ? "" : stdout);
+    throw new Error(`${nameOf(words)} failed.${section("It said:", said)}`);
+  }
+
+  /** `JSON.parse` would quote the answer in its error. */
+  private parsed(words: readonly string[]): unknown {
+    const answer = parseJson(this.run(words));
+    if (answer === undefined) throw new Error(`${nameOf(words)} printed no valid JSON. Run it yourself to see why.`);
+    return answer;
   }
 
   json<Result>(words: readonly string[]): Result {
-    return JSON.parse(this.run([...words, "--json"])) as Result;
+    return this.parsed([...words, "--json"]) as Result;
   }
 
   /** What is in a stack's state. */
   resources(stack: string | undefined, { showSecrets = false } = {}): Exported[] {
-    const exported = this.run(["stack", "export", ...(showSecrets ? ["--show-secrets"] : []), ...stackOption(stack)]);
-    return (JSON.parse(exported) as { deployment?: { resources?: Exported[] } }).deployment?.resources ?? [];
+    const exported = this.parsed(["stack", "export", ...(showSecrets ? [SHOW_SECRETS] : []), ...stackOption(stack)]);
+    return (exported as { deployment?: { resources?: Exported[] } }).deployment?.resources ?? [];
   }
 
   /** Their short names. */

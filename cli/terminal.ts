@@ -10,8 +10,11 @@ export function paint(colour: keyof typeof COLOURS, text: string, stream: NodeJS
   return isOn ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
 }
 
+/** All that this process has come to know. */
+export const knownSecrets = new Secrets();
+
 export class Terminal implements Reporter {
-  readonly secrets = new Secrets();
+  readonly secrets = new Secrets(knownSecrets);
 
   constructor(
     private readonly isQuiet = false,

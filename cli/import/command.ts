@@ -3,12 +3,14 @@ import { basename, join } from "node:path";
 
 import { stringify } from "yaml";
 
+import { leaves } from "../../provider/common/json";
 import { findProjectDirectory, PROJECT_FILES } from "../../provider/common/project";
 import { section } from "../../provider/common/text";
 import { UsageError, type Call, type Command } from "../command";
 import { helpOf } from "../help";
 import { PLUGIN } from "../project";
 import { Pulumi } from "../pulumi";
+import { knownSecrets } from "../terminal";
 import { readDeploymentConf, type Environment } from "./deployment-conf";
 import { conflictsOf, writeConfig } from "./stack-config";
 
@@ -45,6 +47,7 @@ function run(call: Call): void {
   const [file, ...others] = call.names;
   if (file === undefined || others.length > 0) throw new UsageError(helpOf("berth import", importCommand));
   const environments = readDeploymentConf(file, process.env, (message) => console.error(`warning: ${message}`));
+  for (const key of leaves(environments.map(({ keys }) => keys))) knownSecrets.add(String(key));
   if (call.isOn("dry-run")) return console.log(environments.map(show).join("").trimEnd());
 
   const directory = findProjectDirectory(process.cwd());

@@ -1,11 +1,10 @@
 // The deployments of a stack, from its state: these commands run no program.
-import { messageOf } from "../../provider/common/errors";
-import { asProperties, isProperties, leaves, mapValues, pick } from "../../provider/common/json";
+import { asProperties, isProperties, leaves, mapValues, parseJson, pick } from "../../provider/common/json";
 import { Secrets } from "../../provider/common/secrets";
 import { suggestAmong } from "../../provider/common/suggest";
-import { SIGNATURE } from "../../provider/plugin/values";
+import { noteNames, SIGNATURE } from "../../provider/plugin/values";
 import { partsOf } from "../../provider/resources";
-import type { Operation, Stored } from "../../provider/resources/resource";
+import { assertReadable, type Operation, type Stored } from "../../provider/resources/resource";
 import { RunContext } from "../../provider/resources/run-context";
 import { isDeploying, piecesOf, type Piece } from "../../provider/resources/stored";
 import type { Call, Command } from "../command";
@@ -30,13 +29,14 @@ export interface Deployed {
   readonly pieces: readonly Piece[];
 }
 
-function revealed(value: unknown, secrets: Secrets): unknown {
-  if (Array.isArray(value)) return value.map((item) => revealed(item, secrets));
+function revealed(value: unknown, secrets: Secrets, isInSecret = false): unknown {
+  if (Array.isArray(value)) return value.map((item) => revealed(item, secrets, isInSecret));
   if (!isProperties(value)) return value;
   if (!(SIGNATURE in value && typeof value.plaintext === "string")) {
-    return mapValues(value, (item) => revealed(item, secrets));
+    if (!isInSecret) noteNames(value, secrets);
+    return mapValues(value, (item) => revealed(item, secrets, isInSecret));
   }
-  const plain = revealed(JSON.parse(value.plaintext), secrets);
+  const plain = revealed(parseJson(value.plaintext), secrets, true);
   for (const leaf of leaves(plain)) secrets.add(String(leaf));
   return plain;
 }
@@ -91,6 +91,8 @@ export async function withDeployments<T>(
         inputs: asProperties(revealed(inputs, operation.secrets)),
         state: asProperties(revealed(outputs, operation.secrets)),
       };
+      assertReadable(resource.state);
+      for (const name of Object.values(partsOf(urn))) run.secrets.addName(name);
       all.push({
         name: partsOf(urn).name,
         type: type.replace(/^.*:/, ""),
@@ -100,8 +102,6 @@ export async function withDeployments<T>(
       });
     }
     return await work(chosen(all, call.names), terminal, all);
-  } catch (error) {
-    throw terminal.secrets.wouldRedact(messageOf(error)) ? new Error(terminal.secrets.redact(messageOf(error))) : error;
   } finally {
     for (const run of runs.values()) run.hosts.close();
   }

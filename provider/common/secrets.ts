@@ -1,31 +1,29 @@
 import { leaves } from "./json";
-import { escapeRegExp } from "./text";
+import { OwnWords } from "./own-words";
+import { isWholeWord, merged, occurrences, Search, SHORTEST_SUBSTRING } from "./search";
 
-/** A shorter secret counts only as a whole word, or it would mask nearly everything. */
-const SHORTEST_SUBSTRING = 4;
+const MASK = "[secret]";
 const SHORTEST_LINE = 8;
-
-function patternOf(secrets: Iterable<string>): RegExp {
-  const alternatives = [...secrets]
-    .sort((a, b) => b.length - a.length)
-    .map((secret) =>
-      secret.length >= SHORTEST_SUBSTRING
-        ? escapeRegExp(secret)
-        : `(?<![A-Za-z0-9])${escapeRegExp(secret)}(?![A-Za-z0-9])`,
-    );
-  return new RegExp(alternatives.join("|") || "(?!)", "g");
-}
+/** As in `--env=KEY=value`. A large secret may have thousands. */
+const MOST_ASSIGNMENTS = 4;
 
 /** The ways in which tools and logs print a secret. */
-function spellings(secret: string): string[] {
-  return [
+function spellings(secret: string): Set<string> {
+  const json = JSON.stringify(secret).slice(1, -1);
+  return new Set([
     secret,
     secret.trim(),
-    JSON.stringify(secret).slice(1, -1),
+    json,
+    // Go's JSON.
+    json.replace(/[<>&]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`),
     secret.replaceAll("$", "$$$$"),
+    secret.replaceAll("'", "'\\''"),
     encodeURIComponent(Buffer.from(secret).toString()),
-    ...secret.split(/\r?\n/).filter((line) => line.length >= SHORTEST_LINE),
-  ].filter((spelling) => spelling !== "");
+    ...secret
+      .split(/\r?\n/)
+      .flatMap((line) => [line, line.trim()])
+      .filter((line) => line.length >= SHORTEST_LINE),
+  ]);
 }
 
 function withoutShellSyntax(text: string): string {
@@ -37,28 +35,46 @@ function withoutShellSyntax(text: string): string {
  * An operation's set decides what its state encrypts; its parent, the whole run's set, redacts messages.
  */
 export class Secrets {
-  private readonly values = new Set<string>();
-  private exact?: RegExp;
-  private spelt?: RegExp;
+  /** Each with what a shell would leave of it. */
+  private readonly values = new Map<string, string>();
+  private readonly spelt: Search;
+  private readonly ownWords: OwnWords;
 
-  constructor(private readonly parent?: Secrets) {}
+  constructor(private readonly parent?: Secrets) {
+    this.spelt = parent?.spelt ?? new Search();
+    this.ownWords = parent?.ownWords ?? new OwnWords();
+  }
 
   get isEmpty(): boolean {
     return this.values.size === 0;
   }
 
   add(secret: string): void {
-    if (secret === "" || this.values.has(secret)) return;
-    this.values.add(secret);
-    this.exact = this.spelt = undefined;
-    this.parent?.add(secret);
     // Compose splits `KEY=value` in a list, and the value must stay secret alone.
-    this.add(/^[\w.-]+=([^=].*)$/s.exec(secret)?.[1] ?? "");
+    for (let depth = 0, rest = secret; rest !== "" && depth <= MOST_ASSIGNMENTS; depth++) {
+      this.keep(rest);
+      rest = /^[\w.-]+=([^=].*)$/s.exec(rest)?.[1] ?? "";
+    }
+  }
+
+  private keep(secret: string): void {
+    if (this.values.has(secret)) return;
+    this.parent?.keep(secret);
+    this.values.set(secret, this.parent?.values.get(secret) ?? withoutShellSyntax(secret));
+    if (!this.parent) for (const spelling of spellings(secret)) this.spelt.add(spelling);
+  }
+
+  /** Takes a name that Pulumi shows in the clear. It stays readable in Berth's sentences, even if a secret equals it. */
+  addName(name: string): void {
+    this.ownWords.add(name);
   }
 
   isIn(text: string): boolean {
-    this.exact ??= patternOf(this.values);
-    return text.search(this.exact) >= 0;
+    return [...this.values.keys()].some((secret) =>
+      secret.length >= SHORTEST_SUBSTRING
+        ? text.includes(secret)
+        : occurrences(text, secret).some((span) => isWholeWord(text, span)),
+    );
   }
 
   /** The indexes of the words that a secret was split over, as happens to one with a space or a quote in a command line. */
@@ -67,11 +83,9 @@ export class Secrets {
     const joined = bareWords.join("");
     const wordAt = bareWords.flatMap((word, index) => Array<number>(word.length).fill(index));
     return new Set(
-      [...this.values].flatMap((secret) => {
-        const bare = withoutShellSyntax(secret);
-        if (bare === secret || bare.length < SHORTEST_SUBSTRING || !joined.includes(bare)) return [];
-        const matches = [...joined.matchAll(new RegExp(escapeRegExp(bare), "g"))];
-        return matches.flatMap(({ index }) => wordAt.slice(index, index + bare.length));
+      [...this.values].flatMap(([secret, bare]) => {
+        if (bare === secret || bare.length < SHORTEST_SUBSTRING) return [];
+        return occurrences(joined, bare).flatMap((span) => wordAt.slice(...span));
       }),
     );
   }
@@ -79,7 +93,8 @@ export class Secrets {
   /** The run's secrets that occur in `texts`: a password as well as the URL that holds it. */
   foundIn(texts: readonly string[]): string[] {
     return (
-      this.parent?.foundIn(texts) ?? [...this.values].filter((secret) => texts.some((text) => text.includes(secret)))
+      this.parent?.foundIn(texts) ??
+      [...this.values.keys()].filter((secret) => texts.some((text) => text.includes(secret)))
     );
   }
 
@@ -90,12 +105,19 @@ export class Secrets {
 
   /** Whether the text holds any of the run's secrets, in any spelling. */
   wouldRedact(text: string): boolean {
-    return this.redact(text) !== text;
+    return this.spelt.spansIn(text).next().done !== true;
   }
 
+  /** Leaves the masks alone that the message has already. */
   redact(message: string): string {
-    if (this.parent) return this.parent.redact(message);
-    this.spelt ??= patternOf([...this.values].flatMap(spellings));
-    return message.replace(this.spelt, "[secret]");
+    const found = [...this.spelt.spansIn(message)].filter(
+      ([start, end]) => !message.slice(Math.max(end - MASK.length, 0), start + MASK.length).includes(MASK),
+    );
+    let [redacted, at] = ["", 0];
+    for (const [start, end] of merged(this.ownWords.without(message, found))) {
+      redacted += message.slice(at, start) + MASK;
+      at = message[end - 1] === "\n" ? end - 1 : end;
+    }
+    return redacted + message.slice(at);
   }
 }

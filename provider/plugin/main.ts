@@ -1,4 +1,5 @@
 // The plugin process: serves gRPC until the engine is done, and never exits in the middle of an operation.
+import { redactProcess } from "../common/crash";
 import { messageOf } from "../common/errors";
 import { manifest } from "../common/manifest";
 import { findProjectDirectory } from "../common/project";
@@ -20,9 +21,10 @@ function serve(engineAddress: string): void {
   // It holds the stack's secrets in the clear, and every command that we start would inherit it.
   delete process.env.PULUMI_CONFIG;
   const run = new RunContext(findProjectDirectory(process.cwd()));
+  redactProcess(run.secrets);
   const engine = new Engine(engineAddress, run.secrets);
   const provider = new Provider(run, engine);
-  const components = new ComponentHost(engineAddress);
+  const components = new ComponentHost(engineAddress, run.secrets);
   const running = new Set<Promise<void>>();
 
   function handle<Request, Response>(
@@ -65,7 +67,9 @@ function serve(engineAddress: string): void {
 
   const shutDown = (): void => {
     run.cancel();
-    void Promise.allSettled(running).then(() => process.exit(0));
+    void Promise.allSettled(running)
+      .then(() => Promise.allSettled(provider.removals))
+      .then(() => process.exit(0));
   };
   process.on("SIGINT", shutDown).on("SIGTERM", shutDown);
   process.on("exit", () => run.hosts.close());

@@ -4,7 +4,7 @@ import { describeFault, InputError, PartialFailure } from "../common/errors";
 import { asProperties, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
 import { deadlineAfter } from "../common/step";
-import { functionOf, resourceOf } from "../resources";
+import { functionOf, partsOf, resourceOf } from "../resources";
 import type { Operation, Stored } from "../resources/resource";
 import type { RunContext } from "../resources/run-context";
 import type { Engine } from "./engine";
@@ -23,6 +23,9 @@ function toWire(properties: Properties, secrets: Secrets): Struct {
 
 /** Answers Pulumi's resource calls by turning them into calls on a `Resource`. */
 export class Provider {
+  /** Those that may outlive their call. */
+  readonly removals: Promise<void>[] = [];
+
   constructor(
     private readonly run: RunContext,
     private readonly engine: Engine,
@@ -30,6 +33,7 @@ export class Provider {
 
   /** `timeoutSeconds` is from Pulumi's `customTimeouts`, where 0 means none. */
   private operationOn(urn: string, timeoutSeconds = 0): Operation {
+    for (const name of Object.values(partsOf(urn))) this.run.secrets.addName(name);
     return {
       urn,
       run:
@@ -155,6 +159,7 @@ export class Provider {
     const removal = (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
     if (request.getTimeout() === 0) return removal;
     // A removal is never cut in half. Pulumi keeps the resource, and the next try does what is left.
+    this.removals.push(removal);
     const deadline = deadlineAfter({ seconds: request.getTimeout(), setting: "customTimeouts" });
     await Promise.race([removal, once(deadline, "abort").then(() => deadline.throwIfAborted())]);
   }

@@ -1,5 +1,5 @@
 // Converts between Pulumi's wire values and plain ones. Past this file nothing sees a secret's wrapper.
-import { filterValues, isProperties, leaves, mapValues, type Properties } from "../common/json";
+import { asProperties, filterValues, isProperties, leaves, mapValues, type Properties } from "../common/json";
 import type { Secrets } from "../common/secrets";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 
@@ -19,18 +19,28 @@ function isWrapped(value: unknown): value is { value: unknown } {
   return isProperties(value) && value[SIGNATURE] === SECRET;
 }
 
+const NAMES = ["name", "projectName", "ssh"];
+const NAMED_BY_KEY = ["services", "deployments", "members", "networks", "volumes"];
+
+/** Keys are never secret. A name that is one has a wrapper, and so is no string here. */
+export function noteNames(stored: Properties, secrets: Secrets): void {
+  for (const key of NAMES) if (typeof stored[key] === "string") secrets.addName(stored[key]);
+  for (const key of NAMED_BY_KEY) for (const name of Object.keys(asProperties(stored[key]))) secrets.addName(name);
+}
+
 /** Unwraps secrets into `secrets`, and drops nulls: Pulumi's languages send them for properties left out. */
-export function decode(value: unknown, secrets: Secrets): unknown {
+export function decode(value: unknown, secrets: Secrets, isInSecret = false): unknown {
   if (typeof value === "string") return WIRE_UNKNOWNS.has(value) ? UNKNOWN : value;
-  if (Array.isArray(value)) return value.map((item) => decode(item, secrets));
+  if (Array.isArray(value)) return value.map((item) => decode(item, secrets, isInSecret));
   if (isWrapped(value)) {
-    const plain = decode(value.value, secrets);
+    const plain = decode(value.value, secrets, true);
     for (const leaf of leaves(plain)) if (leaf !== UNKNOWN) secrets.add(String(leaf));
     return plain;
   }
   if (!isProperties(value)) return value;
+  if (!isInSecret) noteNames(value, secrets);
   return filterValues(
-    mapValues(value, (item) => decode(item, secrets)),
+    mapValues(value, (item) => decode(item, secrets, isInSecret)),
     (item) => item !== null,
   );
 }

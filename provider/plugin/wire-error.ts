@@ -10,7 +10,9 @@ export class InitFailed extends Error {
   }
 }
 
-export function toStatus(error: unknown, message: string): StatusObject {
+export function toStatus(error: unknown, redacted: string): StatusObject {
+  // gRPC throws at half a surrogate pair, which a cut can leave.
+  const message = Buffer.from(redacted).toString();
   const code = grpc.status.UNKNOWN;
   if (!(error instanceof InitFailed)) return { code, details: message };
   const failed = new messages.ErrorResourceInitFailed();
