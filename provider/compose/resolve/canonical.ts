@@ -50,7 +50,8 @@ function canonicalGrant(grant: Grant, defaultFolder: string): Grant {
 
 function canonicalDevice(device: unknown): string {
   const { source, target, permissions } = asProperties(device);
-  const parts = typeof device === "string" ? device.split(":") : [source, target, permissions].map(String);
+  const parts =
+    typeof device === "string" ? device.split(":") : [source, target ?? source, permissions ?? "rwm"].map(String);
   const [from = "", to = from, access = "rwm"] = parts;
   return parts.length === 2 && /^[rwm]+$/.test(to) ? `${from}:${from}:${to}` : `${from}:${to}:${access}`;
 }
@@ -63,27 +64,47 @@ function canonicalDeploy(deploy: Properties): Properties {
   return { ...omit(deploy, ["replicas"]), resources };
 }
 
+/** Compose prints the keys of a device's limits in capitals, and reads them in small letters. */
+function canonicalBlkio(blkio: Properties): Properties {
+  const lowered = (limit: unknown): Properties =>
+    Object.fromEntries(Object.entries(asProperties(limit)).map(([key, value]) => [key.toLowerCase(), value]));
+  return mapValues(blkio, (value) => (Array.isArray(value) ? value.map(lowered) : value));
+}
+
+/** Compose leaves a limit of zero out. */
+function canonicalUlimits(ulimits: unknown): Properties {
+  return mapValues(asProperties(ulimits), (limit) => (isProperties(limit) ? { soft: 0, hard: 0, ...limit } : limit));
+}
+
+/** The settings that a service shares with its `pre_start` hooks. */
+export function canonicalContainer(container: Partial<Service>): Properties {
+  const canonical = pruned({
+    ...omit(container, ["env_file", "label_file"]),
+    blkio_config: canonicalBlkio(asProperties(container.blkio_config)),
+    secrets: container.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
+    configs: container.configs?.map((grant) => canonicalGrant(grant, "/")),
+    ulimits: canonicalUlimits(container.ulimits),
+    devices: container.devices && asList(container.devices).map(canonicalDevice),
+    extra_hosts: container.extra_hosts && asList(container.extra_hosts).map(String).sort(),
+  });
+  const networks = container.networks && mapValues(container.networks, (settings) => pruned(asProperties(settings)));
+  return { ...canonical, ...(networks && { networks }) };
+}
+
 function canonicalService(service: Service, names: readonly string[], createsPath: CreatesPath): Service {
   const deploy = asProperties(service.deploy);
-  const scale = service.scale ?? deploy.replicas;
+  const scale = service.scale ?? (deploy.replicas as number | undefined);
   const dependencies = filterValues(service.depends_on ?? {}, (_, name) => names.includes(name));
-  const canonical = pruned({
-    ...omit(service, ["profiles", "develop", "env_file", "label_file", "extends"]),
+  // A build's limit that is zero throughout stays out: it would give the image another name.
+  const buildLimits = canonicalUlimits(pruned(asProperties(service.build?.ulimits)));
+  return canonicalContainer({
+    ...omit(service, ["profiles", "develop", "extends"]),
+    build: service.build && { ...service.build, ulimits: buildLimits },
     scale: scale === 1 ? undefined : scale,
     deploy: canonicalDeploy(deploy),
     depends_on: mapValues(dependencies, ({ condition, restart }) => ({ condition, restart: restart || undefined })),
     volumes: service.volumes?.map((mount) => canonicalMount(mount, createsPath)),
-    secrets: service.secrets?.map((grant) => canonicalGrant(grant, "/run/secrets/")),
-    configs: service.configs?.map((grant) => canonicalGrant(grant, "/")),
-    // Compose leaves a limit of zero out.
-    ulimits: mapValues(asProperties(service.ulimits), (limit) =>
-      isProperties(limit) ? { soft: 0, hard: 0, ...limit } : limit,
-    ),
-    devices: service.devices && asList(service.devices).map(canonicalDevice),
-    extra_hosts: service.extra_hosts && asList(service.extra_hosts).map(String).sort(),
-  });
-  const networks = service.networks && mapValues(service.networks, (settings) => pruned(asProperties(settings)));
-  return { ...canonical, ...(networks && { networks }) } as Service;
+  }) as Service;
 }
 
 /** Joins what `docker compose config` printed for each selection of services, and keeps only what they use. */
@@ -97,7 +118,8 @@ export function canonicalProject(documents: readonly Properties[], strictTargets
   const printed = omit(joined("services"), [PROBE_NAME]) as Record<string, Service>;
   const services = mapValues(printed, (service) => canonicalService(service, Object.keys(printed), createsPath));
   const used = (key: string, namesOf: (service: Service) => (string | undefined)[]): Record<string, Properties> => {
-    const names = new Set(Object.values(services).flatMap(namesOf));
+    const hooks = Object.values(services).flatMap(({ pre_start }) => asList(pre_start) as Service[]);
+    const names = new Set([...Object.values(services), ...hooks].flatMap(namesOf));
     return mapValues(
       filterValues(joined(key), (_, name) => names.has(name)),
       (value) => pruned(asProperties(value)),
