@@ -21,6 +21,17 @@ export function isUnnoted(view: View, noted: OpenChange | undefined, owner: stri
   return isOwnedBy(view, owner) && view.unfinished !== undefined && noted?.release !== view.mark?.release;
 }
 
+/** Something other than `up` has completed the rollback, such as `berth rollback`. */
+function isBack(view: View, { kind, restore }: OpenChange): boolean {
+  const isAsBefore = restore.wasStopped ? view.isStopped : view.isHealthy;
+  return (
+    kind !== "creation" &&
+    isAsBefore &&
+    view.unfinished === undefined &&
+    scaleToRestore(restore, view.spec.scale) === undefined
+  );
+}
+
 export function openChangeOf(view: View, noted: OpenChange | undefined, owner: string): OpenChange | undefined {
   const mark = isOwnedBy(view, owner) ? view.mark : undefined;
   const isNoted = noted !== undefined && noted.release === mark?.release;
@@ -29,7 +40,7 @@ export function openChangeOf(view: View, noted: OpenChange | undefined, owner: s
       ? noted
       : { release: mark.release, phase: "upgrading", kind: view.unfinished, restore: mark.restore ?? {} };
   }
-  if (noted?.phase === "rolling-back") return noted;
+  if (noted?.phase === "rolling-back") return !isNoted && isBack(view, noted) ? undefined : noted;
   if (!noted || isNoted) return undefined;
   if (noted.kind === "scale") return noted;
   // Someone has rolled it back, which leaves the scale as it was.

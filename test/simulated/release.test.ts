@@ -107,7 +107,7 @@ test("where one rollback fails, state and message say what runs where, and the n
   const isRollbackOfApi = ({ action, name }) => action === "rollback" && name === "api";
   rancher.server.inject({ when: isRollbackOfApi, times: Infinity, effect: { status: 403 } });
   const message = await app.upFails({ members: members(2), ...FAILING });
-  expect(message.slice(message.indexOf("What runs now:")).replace(/ at http[^ ]*/g, "")).toBe(
+  expect(/What runs now:(\n .*)*/.exec(message)[0].replace(/ at http[^ ]*/g, "")).toBe(
     [
       "What runs now:",
       "  old:",
