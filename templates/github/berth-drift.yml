@@ -31,5 +31,7 @@ jobs:
       - run: node_modules/.bin/berth plan --refresh --stack "$STACK"
         env:
           STACK: ${{ matrix.stack }}
+          # For state in a bucket, set this variable, and add the bucket's credentials here.
+          PULUMI_BACKEND_URL: ${{ secrets.PULUMI_BACKEND_URL || vars.PULUMI_BACKEND_URL }}
           PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}
           PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
