@@ -76,7 +76,8 @@ class Types {
   }
 }
 
-export function pulumiSchema(description: string): Properties {
+/** No SDK for Node can be generated without a `version`. */
+export function pulumiSchema(description: string, version?: string): Properties {
   const types = new Types();
   const provider = types.resourceOf(PROVIDER, "Provider");
   const resources = Object.entries(RESOURCES).map(
@@ -89,6 +90,7 @@ export function pulumiSchema(description: string): Properties {
   };
   return {
     name: "berth",
+    version,
     displayName: "Berth",
     description,
     license: "Apache-2.0",
