@@ -10,8 +10,10 @@ import {
   type ComponentResourceOptions,
   type CustomResourceOptions,
   type Output,
+  type ProviderResource,
 } from "@pulumi/pulumi";
 import type { z } from "zod";
+import { digestOf, filterValues, mapValues } from "../../provider/common/json";
 import type { HostSpec } from "../../provider/host/schema";
 import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
@@ -36,6 +38,28 @@ function urlOf({ ssh, port, sudo }: HostSpec): string | undefined {
   return bracketed && `ssh://${bracketed}${port === undefined ? "" : `:${port}`}`;
 }
 
+/** The provider fills these settings from the environment, and then passes over `host` or does not use SSH. */
+const OVERRIDES = {
+  context: "DOCKER_CONTEXT",
+  certPath: "DOCKER_CERT_PATH",
+  certMaterial: "DOCKER_CERT_MATERIAL",
+  keyMaterial: "DOCKER_KEY_MATERIAL",
+};
+
+function providerFor(name: string, type: string, host: Output<HostSpec>, parent: ComponentResource): ProviderResource {
+  // They are stored empty whatever the environment, since a destroy runs no program.
+  const emptied = mapValues(OVERRIDES, () => host.apply(({ ssh }) => (ssh === undefined ? undefined : "")));
+  const settings = {
+    ...emptied,
+    host: host.apply(urlOf) as Output<string>,
+    sshOpts: host.apply((known) => sshOptionsOf(known, fromProgram)),
+  };
+  // A state that lacks one is updated only once that matters.
+  const ignoreChanges = Object.keys(filterValues(OVERRIDES, (variable) => !process.env[variable]));
+  const { Provider } = peer("@pulumi/docker", type);
+  return new Provider(name, settings, { parent, replaceOnChanges: ["host"], ignoreChanges });
+}
+
 interface Common {
   readonly name: SharedNetworkArgs["name"];
   readonly labels: Output<{ label: string; value: string }[]>;
@@ -54,22 +78,17 @@ abstract class Shared extends ComponentResource {
     options: ComponentResourceOptions | undefined,
     make: (common: Common, options: CustomResourceOptions) => Output<string>,
   ) {
-    const { Provider } = peer("@pulumi/docker", type);
+    peer("@pulumi/docker", type);
     assertKeys(name, args, [
       "host",
       "name",
       "driver",
       "driverOptions",
       "labels",
-      ...(type === "SharedVolume" ? ["removeDataOnDestroy"] : ["internal", "subnet"]),
+      ...(type === "SharedVolume" ? ["removeDataOnDestroy"] : ["internal", "attachable", "subnet"]),
     ]);
     super(`berth:index:${type}`, name, {}, options);
-    const host = args.host && output(args.host).apply(checkedHost);
-    const settings = host && {
-      host: host.apply(urlOf) as Output<string>,
-      sshOpts: host.apply((known) => sshOptionsOf(known, fromProgram)),
-    };
-    const provider = settings && new Provider(name, settings, { parent: this, replaceOnChanges: ["host"] });
+    const provider = args.host && providerFor(name, type, output(args.host).apply(checkedHost), this);
     const labels = output(args.labels).apply((all) =>
       Object.entries(all ?? {}).map(([label, value]) => ({ label, value: String(value) })),
     );
@@ -86,15 +105,21 @@ abstract class Shared extends ComponentResource {
 export class SharedNetwork extends Shared {
   constructor(name: string, args: SharedNetworkArgs = {}, options?: ComponentResourceOptions) {
     super("SharedNetwork", name, args, options, (common, own) => {
-      const { driver, driverOptions, internal, subnet } = args;
+      const { driver, driverOptions, internal, attachable, subnet } = args;
       const settings = {
         ...common,
         driver,
         options: driverOptions,
         internal,
+        attachable,
         ipamConfigs: subnet === undefined ? undefined : [{ subnet }],
       };
-      return new (peer("@pulumi/docker", "SharedNetwork").Network)(name, settings, own).name;
+      // Docker reports these with additions of its own, such as a gateway, for which the provider would replace the
+      // network. So the engine compares what the program gives, and the provider does not.
+      const ignoreChanges = [...(own.ignoreChanges ?? []), "ipamConfigs", "options"];
+      const replacementTrigger = output({ subnet: subnet ?? "", driverOptions: driverOptions ?? {} }).apply(digestOf);
+      const { Network } = peer("@pulumi/docker", "SharedNetwork");
+      return new Network(name, settings, { ...own, ignoreChanges, replacementTrigger }).name;
     });
   }
 }

@@ -59,6 +59,10 @@ const sharedShape = {
 export const sharedNetworkSchema = strictObject({
   ...sharedShape,
   internal: z.boolean().optional().describe("Give it no route out."),
+  attachable: z
+    .boolean()
+    .optional()
+    .describe("Let containers that are no Swarm services join an `overlay` network. Default: false."),
   subnet: nonEmptyText.optional().describe('Like "10.5.0.0/24". Default: Docker chooses.'),
 });
 

@@ -110,6 +110,44 @@ test("the example joins two stacks by a network, a volume, a pinned image and a 
   });
 });
 
+/** Gives what `registered` does, and the options of Docker's resources. */
+async function sharedNetwork(args) {
+  const options = {};
+  const note = ({ type, opts }) => void (options[type.replace(/^.*:/, "")] = opts);
+  const made = await registered(() => new berth.SharedNetwork("front", args, { transformations: [note] }));
+  return { made, options };
+}
+
+test("a host comes before DOCKER_CONTEXT, and a stored provider changes only where that is set", async () => {
+  const environment = jest.replaceProperty(process, "env", {});
+  const plain = await sharedNetwork({ host: { ssh: "web1" } });
+  environment.replaceValue({ DOCKER_CONTEXT: "other" });
+  const [remote, local] = [await sharedNetwork({ host: { ssh: "web1" } }), await sharedNetwork({ host: {} })];
+  environment.restore();
+  for (const { made } of [plain, remote]) {
+    expect(made["docker front"]).toMatchObject({ host: "ssh://web1", context: "", certPath: "" });
+  }
+  expect([plain, remote].map(({ options }) => options.docker.ignoreChanges.includes("context"))).toEqual([true, false]);
+  expect(local.made["docker front"]).not.toHaveProperty("context");
+});
+
+test("a network is replaced for the program's subnet and options, and not for what Docker adds to them", async () => {
+  const overlay = { driver: "overlay", attachable: true, subnet: "10.5.0.0/24" };
+  const triggers = [];
+  for (const change of [
+    {},
+    { subnet: pulumi.output(overlay.subnet) },
+    { subnet: undefined },
+    { driverOptions: { a: "1" } },
+  ]) {
+    const { made, options } = await sharedNetwork({ ...overlay, ...change });
+    expect(made["Network front"]).toMatchObject({ driver: "overlay", attachable: true });
+    expect(options.Network.ignoreChanges).toEqual(["name", "ipamConfigs", "options"]);
+    triggers.push(await options.Network.replacementTrigger.promise());
+  }
+  expect(triggers.map((trigger) => triggers.indexOf(trigger))).toEqual([0, 0, 2, 3]);
+});
+
 test("the sample shop turns all three on by config", async () => {
   const config = {
     "shop:port": "80",
