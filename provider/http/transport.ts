@@ -5,6 +5,7 @@ import { checkServerIdentity, type PeerCertificate } from "node:tls";
 import { HttpProxyAgent } from "http-proxy-agent";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { getProxyForUrl } from "proxy-from-env";
+import { bypassesProxy } from "./no-proxy";
 
 export interface Route {
   readonly proxy?: string;
@@ -28,7 +29,7 @@ export interface Answer {
 export const UNTRUSTED_CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|UNABLE_TO_GET_ISSUER/;
 
 export function proxyFor(url: URL, route: Route): URL | undefined {
-  const proxy = route.proxy ?? getProxyForUrl(url.href);
+  const proxy = route.proxy ?? (bypassesProxy(url) ? "" : getProxyForUrl(url.href));
   if (proxy === "") return undefined;
   // A variable without a scheme gets the request's from the library, and means plain HTTP to curl and its like.
   const isSchemeGiven = route.proxy !== undefined || Object.values(process.env).includes(proxy);

@@ -1,5 +1,5 @@
 // Rancher 1.6 in particular: its traps, and what went wrong for the users of other tools.
-import { certificate, startProxy } from "../support/servers";
+import { behindProxy, certificate, startProxy } from "../support/servers";
 import { FAILING, onRancher, V1, V2, versions } from "./support";
 
 const API = { services: { api: versions(2).api } };
@@ -81,17 +81,21 @@ describe("finding the server and the stack", () => {
     await app.up(API);
     config.rancher.ca = tls.cert;
     process.env.HTTPS_PROXY = `me:word@${proxy.address}`;
+    const { url } = config.rancher;
+    config.rancher.url = behindProxy(url);
+    await app.preview(API);
+    Object.assign(config.rancher, { url, proxy: `http://a:b@${proxy.address}` });
     await app.up({ services: versions(2) });
-    expect([running(), [...proxy.seen]]).toEqual([V2, ["CONNECT me:word"]]);
+    expect([running(), [...proxy.seen]]).toEqual([V2, ["CONNECT me:word", "CONNECT a:b"]]);
   });
 
-  test("plain HTTP goes through HTTP_PROXY, unless NO_PROXY says otherwise, or through the config's", async () => {
+  test("plain HTTP goes through HTTP_PROXY, unless it is to loopback, or through the config's", async () => {
     const proxy = await startProxy();
     const { app, config } = await onRancher();
-    Object.assign(process.env, { http_proxy: `http://${proxy.address}`, NO_PROXY: "127.0.0.1" });
+    process.env.http_proxy = `http://${proxy.address}`;
     await app.preview(API);
     expect([...proxy.seen]).toEqual([]);
-    delete process.env.NO_PROXY;
+    config.rancher.url = behindProxy(config.rancher.url);
     await app.preview(API);
     config.rancher.proxy = `http://a:b@${proxy.address}`;
     await app.up(API);

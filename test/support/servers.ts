@@ -40,7 +40,7 @@ export async function startKubernetes(options = {}) {
 export function certificate() {
   const folder = tempFolder();
   const words = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=test";
-  execFileSync("openssl", [...words.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], {
+  execFileSync("openssl", [...words.split(" "), "-addext", "subjectAltName=IP:127.0.0.1,DNS:shop.test"], {
     cwd: folder,
     stdio: "pipe",
   });
@@ -58,6 +58,9 @@ export async function startServer(handler, tls?) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return { requests, url: `http${tls ? "s" : ""}://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
+
+/** A loopback server under a name that only `startProxy` knows, since the proxy variables do not apply to loopback. */
+export const behindProxy = (url: string) => url.replace("127.0.0.1", "shop.test");
 
 /** Forwards to loopback only, and notes the method and credentials of what it is asked. */
 export async function startProxy() {

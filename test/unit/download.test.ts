@@ -5,7 +5,7 @@ import { mayGetHeaders } from "../../provider/download/request";
 import { UNKNOWN } from "../../provider/common/unknown";
 import { secret } from "../support/deployment";
 import { Pipeline, sha256 } from "../support/pipeline";
-import { certificate, startProxy, startServer } from "../support/servers";
+import { behindProxy, certificate, startProxy, startServer } from "../support/servers";
 
 const BYTES = randomBytes(200_000);
 const whole = (_, response) => response.end(BYTES);
@@ -182,18 +182,17 @@ test("a passing failure is tried again, and a lasting one is not", async () => {
   );
 });
 
-test("HTTPS_PROXY and NO_PROXY are honoured, a private CA is taken, and no unchecked download falls back to HTTP", async () => {
+test("HTTPS_PROXY is honoured but for loopback, a private CA is taken, and no unchecked download falls back to HTTP", async () => {
   const [tls, proxy, plain] = [certificate(), await startProxy(), await startServer(whole)];
   const { url } = await startServer(
     (request, response) => (request.url === "/down" ? redirect(plain.url) : whole)(request, response),
     tls,
   );
   expect(await new Pipeline().upFails("Download", { url })).toContain("For a private CA, set ca.");
-  Object.assign(process.env, { HTTPS_PROXY: `http://me:pw@${proxy.address}`, NO_PROXY: "127.0.0.1" });
+  process.env.HTTPS_PROXY = `http://me:pw@${proxy.address}`;
   await fetched({ url, ca: tls.file });
   expect([...proxy.seen]).toEqual([]);
-  delete process.env.NO_PROXY;
-  expect(sha256(await fetched({ url, ca: tls.file }))).toBe(sha256(BYTES));
+  expect(sha256(await fetched({ url: behindProxy(url), ca: tls.file }))).toBe(sha256(BYTES));
   expect([...proxy.seen]).toEqual(["CONNECT me:pw"]);
   expect(await new Pipeline().upFails("Download", { url: `${url}/down`, ca: tls.cert })).toContain("not encrypted");
 });
