@@ -56,7 +56,9 @@ export interface Deployment {
   };
 }
 
-export function pathOf(namespace: string, kind: "deployments" | "replicasets" | "pods"): string {
+export type Kind = "deployments" | "statefulsets" | "daemonsets" | "replicasets" | "pods";
+
+export function pathOf(namespace: string, kind: Kind): string {
   return `${kind === "pods" ? "/api/v1" : "/apis/apps/v1"}/namespaces/${namespace}/${kind}`;
 }
 

@@ -1,12 +1,23 @@
-import { digestOf } from "../common/json";
+import { digestOf, same } from "../common/json";
 import type { Step } from "../common/step";
 import { ApiError, persist, type ApiClient } from "../http/client";
 import { scaleToRestore, type Restore } from "../workload/mark";
 import type { Order, View, Workload } from "../workload/platform";
 import { scaleIn } from "../workload/spec";
 import { pathOf, type Deployment, type Template } from "./api";
-import { finished, markOf, restore, revisionAfter, save, storedMarkOf, withMark, type Saved } from "./mark";
+import {
+  finished,
+  markOf,
+  restore,
+  revisionAfter,
+  save,
+  storedMarkOf,
+  withMark,
+  type KubernetesMark,
+  type Saved,
+} from "./mark";
 import { JSON_PATCH, patchBetween } from "./patch";
+import { asAsked, rewritesIn, type Rewrite } from "./rewrites";
 import { awaitedOf, givenUpAt, hasOldPods, isObserved, Rollouts } from "./rollout";
 import { editedTemplate, primaryOf, specOf } from "./template";
 
@@ -19,8 +30,8 @@ export class KubernetesDeployment implements Workload {
   private readonly rollouts: Rollouts;
   /** The template that this run's upgrade left. */
   private sentVersion?: string;
-  /** The template that it replaced, with the secrets that the mark lacks. */
-  private replaced?: Template;
+  /** What it replaced, with the secrets that the mark lacks. */
+  private replaced?: Deployment;
   /** The controller keeps an earlier rollout's verdict until the next one makes progress. */
   private staleVerdict?: string;
   /** How many pods were available when the rollout was complete. An autoscaler may add more meanwhile. */
@@ -45,7 +56,7 @@ export class KubernetesDeployment implements Workload {
     const awaited = awaitedOf(deployment);
     const version = digestOf(deployment.spec.template);
     return {
-      spec: specOf(deployment, this.primary),
+      spec: asAsked(specOf(deployment, this.primary), mark?.rewritten),
       version,
       status: awaited ?? "rolled out",
       isHealthy: (deployment.status?.availableReplicas ?? 0) >= (deployment.spec.replicas ?? 1),
@@ -89,7 +100,8 @@ export class KubernetesDeployment implements Workload {
     });
   }
 
-  private upgraded(live: Deployment, { edits, mark, isSecret }: Order): Deployment {
+  private upgraded(live: Deployment, order: Order): Deployment {
+    const { edits, mark, isSecret } = order;
     const before = markOf(live);
     const { template } = live.spec;
     const next = editedTemplate(template, this.primary, edits);
@@ -103,7 +115,40 @@ export class KubernetesDeployment implements Workload {
       unfinished,
       saved,
       revision: revisionAfter(live, next),
+      rewritten: this.rewritesOf(withSpec(live, next, undefined), live, order),
     });
+  }
+
+  /** `after` is what became of the order, which was for `before`. */
+  private rewritesOf(after: Deployment, before: Deployment | undefined, order: Order): Rewrite[] | undefined {
+    const earlier = before && { spec: specOf(before, this.primary), rewritten: storedMarkOf(before)?.rewritten };
+    return rewritesIn(specOf(after, this.primary), earlier, order);
+  }
+
+  /**
+   * Corrects the mark where the server has made something else of the last write, which was to `before`.
+   * After a lost response a later generation may have been read, and that is someone else's.
+   */
+  private async amend(
+    before: Deployment | undefined,
+    change: (mark: KubernetesMark, stored: Deployment) => KubernetesMark,
+    step: Step,
+  ): Promise<void> {
+    const stored = this.deployment;
+    const mark = storedMarkOf(stored);
+    if (!mark || stored.metadata.generation !== (before?.metadata.generation ?? 0) + 1) return;
+    const amended = change(mark, stored);
+    if (same(amended, mark)) return;
+    await this.update((live) => (same(storedMarkOf(live), mark) ? withMark(live, amended) : live), step);
+  }
+
+  noteRewrites(before: Deployment | undefined, order: Order, step: Step): Promise<void> {
+    const noted = (mark: KubernetesMark, stored: Deployment): KubernetesMark => ({
+      ...mark,
+      revision: before && revisionAfter(before, stored.spec.template),
+      rewritten: this.rewritesOf(stored, before, order),
+    });
+    return this.amend(before, noted, step);
   }
 
   rehearse(order: Order, step: Step): Promise<void> {
@@ -118,10 +163,11 @@ export class KubernetesDeployment implements Workload {
         throw new Error("another upgrade has just begun");
       }
       this.staleVerdict = givenUpAt(live);
-      this.replaced = live.spec.template;
+      this.replaced = live;
       return this.upgraded(live, order);
     }, step);
     this.sentVersion = this.view.version;
+    if (this.replaced) await this.noteRewrites(this.replaced, order, step);
   }
 
   async progress(step: Step): Promise<string | undefined> {
@@ -164,7 +210,7 @@ export class KubernetesDeployment implements Workload {
 
   /** A secret that the upgrade changed is known to this run, and else to the old ReplicaSet alone. */
   private async savedTemplate(saved: Saved, step: Step): Promise<Template> {
-    const atHand = [this.deployment.spec.template, ...(this.replaced ? [this.replaced] : [])];
+    const atHand = [this.deployment.spec.template, ...(this.replaced ? [this.replaced.spec.template] : [])];
     const template = restore(saved, atHand) ?? restore(saved, await this.rollouts.history(this.deployment, step));
     if (template) return template;
     throw new Error("its old ReplicaSet is gone, and with it the secrets to roll back to. Deploy the earlier version.");
@@ -179,7 +225,9 @@ export class KubernetesDeployment implements Workload {
     const expected = [this.sentVersion ?? this.view.version, saved.digest];
     const template = expected.includes(this.view.version) ? await this.savedTemplate(saved, step) : undefined;
     let isSuperseded = false;
+    let before = this.deployment;
     await this.update((live) => {
+      if (digestOf(live.spec.template) === expected[0]) before = live;
       isSuperseded = !template || !expected.includes(this.view.version);
       this.staleVerdict = givenUpAt(live);
       return isSuperseded
@@ -187,6 +235,12 @@ export class KubernetesDeployment implements Workload {
         : withSpec(live, template, scaleToRestore(wanted, live.spec.replicas));
     }, step);
     if (isSuperseded) throw new Error("someone else has changed it since, so it is left as it is");
+    // A webhook may rewrite the old template too, which would then pass for someone else's change.
+    const returned = (open: KubernetesMark, { spec: { template: made } }: Deployment): KubernetesMark =>
+      digestOf(made) === saved.digest
+        ? open
+        : { ...open, saved: { ...save(made, made, () => true), mark: saved.mark } };
+    await this.amend(before, returned, step);
   }
 
   confirmRollback(owner: string, step: Step): Promise<void> {

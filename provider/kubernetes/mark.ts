@@ -3,6 +3,7 @@ import { digestOf, omit } from "../common/json";
 import { MARK_KEY, parseMark, type Mark } from "../workload/mark";
 import type { View } from "../workload/platform";
 import type { Container, Deployment, Template } from "./api";
+import type { Rewrite } from "./rewrites";
 import { isObserved, revisionOf } from "./rollout";
 
 type Variable = NonNullable<Container["env"]>[number] & { isOmitted?: true };
@@ -22,6 +23,7 @@ export interface KubernetesMark extends Mark {
   readonly revision?: number;
   /** A digest of the template that a rollback restored and that could not roll out, as it was unhealthy before. */
   readonly restored?: string;
+  readonly rewritten?: readonly Rewrite[];
 }
 
 function mapVariables(template: Template, change: (variable: Variable, container: string) => Variable): Template {

@@ -12,6 +12,10 @@ import { editedTemplate } from "./template";
 
 const NAMESPACES = "/api/v1/namespaces";
 const SELECTOR = "app.kubernetes.io/name";
+const UNSUPPORTED = [
+  ["statefulsets", "StatefulSet"],
+  ["daemonsets", "DaemonSet"],
+] as const;
 
 function manifestOf(name: string, { edits, mark, options: { container = name } }: Order): unknown {
   const matchLabels = { [SELECTOR]: name };
@@ -36,6 +40,7 @@ function unlessForbidden<Value>(fallback: Value): (error: unknown) => Value {
 export class Namespace implements Group {
   readonly label: string;
   readonly address: string;
+  readonly caveat = "Only Deployments are supported.";
   private readonly path: string;
 
   constructor(
@@ -47,23 +52,37 @@ export class Namespace implements Group {
     this.address = api.url + this.path;
   }
 
+  private get manifest(): unknown {
+    return { apiVersion: "v1", kind: "Namespace", metadata: { name: this.name } };
+  }
+
   private async exists(step: Step): Promise<boolean> {
     return (await this.api.find(`${NAMESPACES}/${this.name}`, step).catch(unlessForbidden(true))) !== undefined;
   }
 
-  private async namesAt(path: string, step: Step): Promise<string[]> {
-    const items = await list<{ metadata: Metadata }>(this.api, path, {}, step).catch(unlessForbidden([]));
-    return items.map(({ metadata }) => metadata.name);
+  private async namesAt(path: string, step: Step): Promise<string[] | undefined> {
+    const items = await list<{ metadata: Metadata }>(this.api, path, {}, step).catch(unlessForbidden(undefined));
+    return items?.map(({ metadata }) => metadata.name);
   }
 
   async absence(step: Step): Promise<Fault | undefined> {
     if (await this.exists(step)) return undefined;
-    const others = suggestAmong(this.name, await this.namesAt(NAMESPACES, step));
-    return { path: ["namespace"], reason: `"${this.name}" is not in the cluster. ${others}` };
+    const names = await this.namesAt(NAMESPACES, step);
+    const others = names ? ` ${suggestAmong(this.name, names)}` : "";
+    return { path: ["namespace"], reason: `"${this.name}" is not in the cluster.${others}` };
   }
 
-  names(step: Step): Promise<string[]> {
+  names(step: Step): Promise<string[] | undefined> {
     return this.namesAt(this.path, step);
+  }
+
+  async clash(name: string, step: Step): Promise<string | undefined> {
+    for (const [plural, kind] of UNSUPPORTED) {
+      if (await this.api.find(`${pathOf(this.name, plural)}/${name}`, step).catch(unlessForbidden(undefined))) {
+        return `is a ${kind}, and only Deployments are supported. Take it out of the program, and upgrade it with kubectl.`;
+      }
+    }
+    return undefined;
   }
 
   async find(name: string, { container }: Options, step: Step): Promise<KubernetesDeployment | undefined> {
@@ -97,9 +116,10 @@ export class Namespace implements Group {
   async rehearse(name: string, order: Order, live: Workload | undefined, step: Step): Promise<void> {
     if (live instanceof KubernetesDeployment) return live.rehearse(order, step);
     await persist(step, async () => {
-      if (await this.exists(step)) {
-        await this.api.send("POST", `${this.path}?dryRun=All`, manifestOf(name, order), step);
-      }
+      const [path, manifest] = (await this.exists(step))
+        ? [this.path, manifestOf(name, order)]
+        : [NAMESPACES, this.manifest];
+      await this.api.send("POST", `${path}?dryRun=All`, manifest, step);
       return undefined;
     });
   }
@@ -107,8 +127,7 @@ export class Namespace implements Group {
   async create(name: string, order: Order, step: Step): Promise<Workload> {
     let created: KubernetesDeployment | undefined;
     await persist(step, async () => {
-      const namespace = { apiVersion: "v1", kind: "Namespace", metadata: { name: this.name } };
-      if (!(await this.exists(step))) await this.api.send("POST", NAMESPACES, namespace, step);
+      if (!(await this.exists(step))) await this.api.send("POST", NAMESPACES, this.manifest, step);
       created = await this.find(name, order.options, step);
       created ??= new KubernetesDeployment(
         this.api,
@@ -121,6 +140,7 @@ export class Namespace implements Group {
     if (!created || markOf(created.deployment)?.release !== order.mark.release) {
       throw new Error("someone else has just created it");
     }
+    await created.noteRewrites(undefined, order, step);
     return created;
   }
 

@@ -1,5 +1,5 @@
 // Judges a Deployment's status, and looks at its pods.
-import { omit } from "../common/json";
+import { omit, same } from "../common/json";
 import { all } from "../common/parallel";
 import type { Step } from "../common/step";
 import { section } from "../common/text";
@@ -43,8 +43,7 @@ export function isObserved({ metadata, status }: Deployment): boolean {
   return (status?.observedGeneration ?? 0) >= (metadata.generation ?? 0);
 }
 
-/** What the rollout still waits for. */
-export function awaitedOf(deployment: Deployment): string | undefined {
+function shortfallOf(deployment: Deployment): string | undefined {
   const { replicas = 0, updatedReplicas = 0, availableReplicas = 0 } = deployment.status ?? {};
   const wanted = deployment.spec.replicas ?? 1;
   if (!isObserved(deployment)) return "the controller has not seen the change yet";
@@ -53,6 +52,20 @@ export function awaitedOf(deployment: Deployment): string | undefined {
   return availableReplicas < updatedReplicas
     ? `${availableReplicas} of ${updatedReplicas} pods are available`
     : undefined;
+}
+
+/** Why the controller cannot create pods or their ReplicaSet, such as a quota. */
+function obstacleOf({ status }: Deployment): string | undefined {
+  return status?.conditions?.find(({ type, reason }) => type === "ReplicaFailure" || reason === "ReplicaSetCreateError")
+    ?.message;
+}
+
+/** What the rollout still waits for. */
+export function awaitedOf(deployment: Deployment): string | undefined {
+  const [shortfall, obstacle] = [shortfallOf(deployment), obstacleOf(deployment)];
+  if (shortfall === undefined || obstacle === undefined) return shortfall;
+  // A controller that cannot create the ReplicaSet does not record that it has seen the change.
+  return `${isObserved(deployment) ? shortfall : "no pod is new"} (${obstacle})`;
 }
 
 export function hasOldPods({ status }: Deployment): boolean {
@@ -65,6 +78,11 @@ export function givenUpAt({ status }: Deployment): string | undefined {
     ({ type, reason }) => type === "Progressing" && reason === "ProgressDeadlineExceeded",
   );
   return condition && (condition.lastUpdateTime ?? "");
+}
+
+function templateOf({ spec: { template } }: ReplicaSet): Template {
+  const labels = omit(template.metadata?.labels ?? {}, [HASH]) as Record<string, string>;
+  return { ...template, metadata: { ...template.metadata, labels } };
 }
 
 function statusesOf({ status }: Pod): ContainerStatus[] {
@@ -98,10 +116,7 @@ export class Rollouts {
 
   /** The templates of its revisions, the newest first. */
   async history(deployment: Deployment, step: Step): Promise<Template[]> {
-    return (await this.replicaSets(deployment, step)).map(({ spec: { template } }) => {
-      const labels = omit(template.metadata?.labels ?? {}, [HASH]) as Record<string, string>;
-      return { ...template, metadata: { ...template.metadata, labels } };
-    });
+    return (await this.replicaSets(deployment, step)).map(templateOf);
   }
 
   async running(deployment: Deployment, primary: string | undefined, step: Step): Promise<string[]> {
@@ -113,7 +128,9 @@ export class Rollouts {
   }
 
   private async newPods(deployment: Deployment, step: Step): Promise<Pod[]> {
-    const labels = (await this.replicaSets(deployment, step))[0]?.spec.template.metadata?.labels;
+    // Under the strategy Recreate, or a quota, the newest ReplicaSet may still be the old template's.
+    const sets = await this.replicaSets(deployment, step);
+    const labels = sets.find((set) => same(templateOf(set), deployment.spec.template))?.spec.template.metadata?.labels;
     if (labels?.[HASH] === undefined) return [];
     const selector = { ...deployment.spec.selector?.matchLabels, [HASH]: labels[HASH] };
     const pods = await list<Pod>(this.api, pathOf(this.namespace, "pods"), selector, step);

@@ -69,7 +69,12 @@ export interface Group {
   readonly address: string;
   /** Says that the group is missing, if it is. */
   absence(step: Step): Promise<Fault | undefined>;
-  names(step: Step): Promise<string[]>;
+  /** Gives nothing if they may not be listed. */
+  names(step: Step): Promise<string[] | undefined>;
+  /** What Berth must say before it advises to create a service. */
+  readonly caveat?: string;
+  /** Refuses a name that belongs to something which Berth cannot upgrade, and which `find` does not see. */
+  clash?(name: string, step: Step): Promise<string | undefined>;
   find(name: string, options: Options, step: Step): Promise<Workload | undefined>;
   /** The platform's reasons to refuse the edits, with paths from the service. Without `live` they create it. */
   objections(name: string, edits: readonly Edit[], options: Options, live: Workload | undefined): Fault[];

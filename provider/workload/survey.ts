@@ -99,6 +99,12 @@ function incompleteParts(wanted: Spec, live: Spec | undefined): Fault[] {
 export async function assertFeasible({ group, workloads }: Survey, request: Request, step: Step): Promise<void> {
   const { specs, options, createMissing, listKey } = request;
   const missing = Object.keys(specs).filter((name) => !workloads.has(name));
+  const reads = new Limiter(READS_AT_ONCE);
+  const clashes = await all(missing, async (name): Promise<Fault[]> => {
+    const reason = await reads.run(async () => group.clash?.(name, step));
+    return reason === undefined ? [] : [{ path: [listKey, name], reason }];
+  });
+  if (clashes.flat().length > 0) throw new InputError(clashes.flat());
   const faults: Fault[] = [];
   if (missing.length > 0 && !createMissing) {
     const remedy = "To create it, set createMissing: true.";
@@ -106,10 +112,8 @@ export async function assertFeasible({ group, workloads }: Survey, request: Requ
     if (absence) throw InputError.at(absence.path, `${absence.reason} ${remedy}`);
     const names = await group.names(step);
     for (const name of missing) {
-      faults.push({
-        path: [listKey, name],
-        reason: `is not in ${group.label}. ${suggestAmong(name, names)} ${remedy}`,
-      });
+      const sentences = [`is not in ${group.label}.`, names && suggestAmong(name, names), group.caveat, remedy];
+      faults.push({ path: [listKey, name], reason: sentences.filter(Boolean).join(" ") });
     }
   }
   for (const [name, spec] of Object.entries(specs)) {

@@ -64,7 +64,11 @@ export const deploymentShape: Fields = {
  */
 export function decode(value: unknown, shape: Shape, status: number, path = ""): unknown {
   if (value === null || value === undefined) return undefined;
-  const mismatch = () => failure(status, `cannot unmarshal ${JSON.stringify(value)} into field ${path || "."}`);
+  const mismatch = () => {
+    const message = `cannot unmarshal ${JSON.stringify(value)} into field ${path || "."}`;
+    const causes = [{ reason: "FieldValueInvalid", field: "patch", message }];
+    return failure(status, message, status === 422 ? { details: { causes } } : {});
+  };
   if (Array.isArray(shape)) {
     if (!Array.isArray(value)) throw mismatch();
     const zero = shape[0] === "string" ? "" : {};

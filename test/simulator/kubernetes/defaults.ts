@@ -18,7 +18,6 @@ export function fillDefaults(deployment: Deployment): void {
     fill((spec.strategy.rollingUpdate ??= {}), { maxSurge: "25%", maxUnavailable: "25%" });
   }
   fill(spec.template, { metadata: {}, spec: {} });
-  spec.template.metadata.creationTimestamp = null;
   fill(spec.template.spec, {
     containers: [],
     restartPolicy: "Always",

@@ -70,11 +70,13 @@ export function updateDeployment(cluster: Cluster, workload: Workload, edited: u
 
 export function deleteDeployment(cluster: Cluster, workload: Workload, options: DeleteOptions): object {
   const { deployment } = workload;
-  const { name, uid } = deployment.metadata;
+  const { name, uid, generation = 0 } = deployment.metadata;
   checkPreconditions(resource, deployment, options);
   const staysUntilPodsAreGone = options.propagationPolicy === "Foreground";
   if (!options.dryRun?.length) {
+    if (!deployment.metadata.deletionTimestamp) deployment.metadata.generation = generation + 1;
     deployment.metadata.deletionTimestamp ??= timestamp();
+    if (staysUntilPodsAreGone) deployment.metadata.finalizers = ["foregroundDeletion"];
     workload.deleted = !staysUntilPodsAreGone;
     cluster.stamp(deployment);
     cluster.wake(workload);

@@ -46,6 +46,9 @@ export function route(cluster: Cluster, request: Request, largestPage: number): 
       return call.name ? serveDeployment(call, call.name) : serveDeployments(call);
     case "apps/v1 replicasets":
       return ok(call.name ? named(call, "replicasets.apps", replicaSets) : listOf(call, "ReplicaSet", replicaSets));
+    case "apps/v1 statefulsets":
+    case "apps/v1 daemonsets":
+      return ok(named(call, `${call.resource}.apps`, []));
     case "v1 pods":
       return ok(call.name ? named(call, "pods", pods) : listOf(call, "Pod", pods));
     case "v1 pods log":

@@ -10,6 +10,7 @@ export interface Metadata {
   generation?: number;
   creationTimestamp?: string;
   deletionTimestamp?: string;
+  finalizers?: string[];
   labels?: Labels;
   annotations?: Labels;
   ownerReferences?: JsonObject[];
@@ -35,7 +36,7 @@ export interface Container extends JsonObject {
   image: string;
   imagePullPolicy?: string;
   env?: { name: string; value?: string; valueFrom?: JsonObject }[];
-  ports?: { containerPort: number; protocol?: string; name?: string; hostPort?: number }[];
+  ports?: { containerPort: number; protocol?: string; name?: string; hostPort?: number; hostIP?: string }[];
   readinessProbe?: Probe;
   livenessProbe?: Probe;
   startupProbe?: Probe;
@@ -47,7 +48,7 @@ export interface PodSpec extends JsonObject {
 }
 
 export interface PodTemplate {
-  metadata: { labels?: Labels; annotations?: Labels; creationTimestamp?: null };
+  metadata: { labels?: Labels; annotations?: Labels };
   spec: PodSpec;
 }
 

@@ -52,9 +52,7 @@ function* checkTemplate({ metadata, spec }: PodTemplate): Causes {
   for (const [index, container] of allContainers(spec).entries()) {
     const initIndex = index - spec.containers.length;
     const path = `spec.template.spec.${initIndex < 0 ? `containers[${index}]` : `initContainers[${initIndex}]`}`;
-    if (names.indexOf(container.name) < index) {
-      yield { reason: "FieldValueDuplicate", field: `${path}.name`, message: `Duplicate value: "${container.name}"` };
-    }
+    if (names.indexOf(container.name) < index) yield duplicate(`${path}.name`, container.name);
     yield* checkContainer(path, container);
   }
 }
@@ -64,12 +62,16 @@ function* checkContainer(path: string, container: Container): Causes {
   if (!container.image) yield required(`${path}.image`);
   yield* checkOption(`${path}.imagePullPolicy`, container.imagePullPolicy, ["Always", "IfNotPresent", "Never"]);
   for (const [index, { name, value, valueFrom }] of (container.env ?? []).entries()) {
-    yield* checkName(`${path}.env[${index}].name`, name, /^[-._a-z][-.\w]*$/i);
+    yield* checkName(`${path}.env[${index}].name`, name, /^[ -<>-~]+$/);
     if (value && valueFrom) {
       yield invalid(`${path}.env[${index}].valueFrom`, "", "may not be specified when `value` is not empty");
     }
   }
-  for (const [index, { containerPort, protocol }] of (container.ports ?? []).entries()) {
+  const published = new Set<string>();
+  for (const [index, { containerPort, protocol, hostPort, hostIP }] of (container.ports ?? []).entries()) {
+    const binding = `${protocol}/${hostIP ?? ""}/${hostPort}`;
+    if (published.has(binding)) yield duplicate(`${path}.ports[${index}].hostPort`, binding);
+    if (hostPort) published.add(binding);
     yield* checkPort(`${path}.ports[${index}].containerPort`, containerPort);
     yield* checkOption(`${path}.ports[${index}].protocol`, protocol, ["SCTP", "TCP", "UDP"]);
   }
@@ -141,6 +143,10 @@ function required(field: string, why?: string): Cause {
 
 function invalid(field: string, value: unknown, why: string): Cause {
   return { reason: "FieldValueInvalid", field, message: `Invalid value: ${JSON.stringify(value)}: ${why}` };
+}
+
+function duplicate(field: string, value: string): Cause {
+  return { reason: "FieldValueDuplicate", field, message: `Duplicate value: "${value}"` };
 }
 
 function forbidden(field: string, why: string): Cause {
