@@ -212,12 +212,19 @@ export function workloadsOn(platform: Platform): Deployable {
           await Site.open(platform, state, state, operation, step)
         )?.stateOf(state, state[listKey] ?? {}, step)) ?? state;
       const { drift = {}, phase } = seen;
+      const isRollingBack = Object.values(seen.open ?? {}).some((change) => change.phase === "rolling-back");
       const parts = Object.entries(seen[listKey] ?? {}).map(([name, { image }]) => ({
         name,
         image,
         status: name in drift ? "ailing" : "healthy",
       }));
-      return { place: [state.url, ...Object.values(pick(state, PLACE_KEYS))].join(" "), phase, drift, parts };
+      return {
+        place: [state.url, ...Object.values(pick(state, PLACE_KEYS))].join(" "),
+        phase,
+        drift,
+        parts,
+        isRollingBack,
+      };
     },
 
     placeOf,
