@@ -14,7 +14,9 @@ const LARGEST_MESSAGE_BYTES = 400 << 20;
 
 async function getSchema(): Promise<messages.GetSchemaResponse> {
   const { pulumiSchema } = await import("../catalogue/pulumi-schema.js");
-  return new messages.GetSchemaResponse().setSchema(JSON.stringify(pulumiSchema(manifest().description)));
+  return new messages.GetSchemaResponse().setSchema(
+    JSON.stringify(pulumiSchema(manifest().description, manifest().version)),
+  );
 }
 
 function serve(engineAddress: string): void {
@@ -67,9 +69,7 @@ function serve(engineAddress: string): void {
 
   const shutDown = (): void => {
     run.cancel();
-    void Promise.allSettled(running)
-      .then(() => Promise.allSettled(provider.removals))
-      .then(() => process.exit(0));
+    void Promise.allSettled(running).then(() => process.exit(0));
   };
   process.on("SIGINT", shutDown).on("SIGTERM", shutDown);
   process.on("exit", () => run.hosts.close());

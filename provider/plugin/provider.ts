@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { describeFault, InputError, PartialFailure } from "../common/errors";
 import { asProperties, type Properties } from "../common/json";
 import { Secrets } from "../common/secrets";
@@ -23,9 +22,6 @@ function toWire(properties: Properties, secrets: Secrets): Struct {
 
 /** Answers Pulumi's resource calls by turning them into calls on a `Resource`. */
 export class Provider {
-  /** Those that may outlive their call. */
-  readonly removals: Promise<void>[] = [];
-
   constructor(
     private readonly run: RunContext,
     private readonly engine: Engine,
@@ -151,16 +147,15 @@ export class Provider {
   }
 
   async delete(request: messages.DeleteRequest): Promise<void> {
-    const operation = this.operationOn(request.getUrn());
+    const operation = this.operationOn(request.getUrn(), request.getTimeout());
     const { urn, secrets, report } = operation;
     const inputs = fromWire(request.getOldInputs(), secrets);
     const state = fromWire(request.getProperties(), secrets);
     await this.run.guards.enforce(report);
-    const removal = (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
-    if (request.getTimeout() === 0) return removal;
-    // A removal is never cut in half. Pulumi keeps the resource, and the next try does what is left.
-    this.removals.push(removal);
-    const deadline = deadlineAfter({ seconds: request.getTimeout(), setting: "customTimeouts" });
-    await Promise.race([removal, once(deadline, "abort").then(() => deadline.throwIfAborted())]);
+    // The timeout cancels as Ctrl-C does. To answer before the removal has ended would cut it in half, as Pulumi then kills the plugin.
+    await (await resourceOf(urn)).remove({ id: request.getId(), inputs, state }, operation);
+    if (operation.run.signal.aborted && !this.run.signal.aborted) {
+      report.warn("The removal took longer than customTimeouts.delete. It had begun, so it was brought to its end.");
+    }
   }
 }
