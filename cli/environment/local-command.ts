@@ -43,7 +43,7 @@ export function runLocally(
   // It ends the group when its input closes: when the command is done, or we are killed.
   const reaper =
     detached && pid
-      ? spawn("sh", ["-c", `read -r _; kill -s KILL -- -${pid}`], { detached, stdio: ["pipe", "ignore", "ignore"] })
+      ? spawn("sh", ["-c", `read -r _; kill -KILL -${pid}`], { detached, stdio: ["pipe", "ignore", "ignore"] })
       : undefined;
   const send = (name: NodeJS.Signals): void => {
     for (const target of pid === undefined ? [] : detached ? [-pid] : withDescendants(pid)) {

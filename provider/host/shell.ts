@@ -31,10 +31,13 @@ export const GRACE_MILLISECONDS = 5000;
 /** Scripts travel on standard input, as one escaped line, so that no secret is ever a process argument. */
 export const BOOTSTRAP = ["sh", "-c", `IFS= read -r s && echo ${STARTED.trim()} && eval "$(printf %b "$s")"`];
 
-/** Moves standard input to descriptor 9, and finds the process group. Under sudo its leader is the parent. */
+/**
+ * Moves standard input to descriptor 9, and finds the process group. Under sudo its leader is the parent.
+ * Only `kill -NAME -GROUP` works in every shell: BusyBox fails on `--`, and dash needs that after `-s`.
+ */
 export const PRELUDE = `exec 9<&0 </dev/null
-group=$$; kill -s 0 -- "-$group" 2>/dev/null || [ -z "\${SUDO_USER-}" ] || group=$PPID
-halt_script() { trap '' TERM; kill -s TERM -- "-$group"; sleep 2; kill -s KILL -- "-$group"; }`;
+group=$$; kill -0 "-$group" 2>/dev/null || [ -z "\${SUDO_USER-}" ] || group=$PPID
+halt_script() { trap '' TERM; kill -TERM "-$group"; sleep 2; kill -KILL "-$group"; }`;
 
 /**
  * Runs `source`, and sets `$status`. Kills the process group if standard input closes meanwhile: on abort, or when the

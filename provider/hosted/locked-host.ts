@@ -32,16 +32,20 @@ export class LockedHost extends Host {
 
   async attempt(script: Script, options: RunOptions): Promise<Result> {
     // Behind a network that has gone silent, a script would otherwise carry on beside the next holder's.
-    const watch = sh`
+    // The watch is not ended by a trap: bash would run that at the watch's own TERM, before the KILL.
+    const watched = sh`
+      set +e
       (while sleep 1; do [ -d "$berth_lock" ] || { halt_script; exit; }; done) </dev/null >/dev/null 2>&1 &
-      berth_watch=$!; trap 'kill -s KILL $berth_watch' EXIT`;
+      berth_watch=$!
+      (set -e
+      ${script}
+      )
+      berth_status=$?; kill -s KILL $berth_watch; exit $berth_status`;
     const fenced = sh`
       ${READ_BOOT}
       berth_lock=${this.lock}
       touch -c "$berth_lock" && [ -d "$berth_lock" ] || { echo ${LOST} >&2; exit 1; }
-      ${options.input === undefined ? watch : sh`:`}
-      (${script}
-      )`;
+      ${options.input === undefined ? watched : sh`(${script}\n)`}`;
     const result = await this.machine.attempt(fenced, options);
     if (result.code === 0 || !result.stderr.endsWith(`${LOST}\n`)) return result;
     throw new Error(
