@@ -14,6 +14,12 @@ interface Exported {
   readonly outputs?: Properties;
 }
 
+export interface ConfigEntry {
+  readonly value?: string;
+  readonly objectValue?: unknown;
+  readonly secret?: boolean;
+}
+
 export interface Answer {
   readonly status: number | null;
   readonly stdout: string;
@@ -71,6 +77,11 @@ export class Pulumi {
   resources(stack: string | undefined, { showSecrets = false } = {}): Exported[] {
     const exported = this.parsed(["stack", "export", ...(showSecrets ? [SHOW_SECRETS] : []), ...stackOption(stack)]);
     return (exported as { deployment?: { resources?: Exported[] } }).deployment?.resources ?? [];
+  }
+
+  /** A stack's config, with its secrets in the clear. An object's `value` is JSON. */
+  config(stack: string | undefined): Record<string, ConfigEntry> {
+    return this.json(["config", SHOW_SECRETS, ...stackOption(stack)]);
   }
 
   /** Their short names. */

@@ -1,16 +1,11 @@
 // Writes an environment into a stack's config through the CLI, which knows the stack's file and its secrets provider.
 import { asProperties, filterValues, mapValues, same, type Properties } from "../../provider/common/json";
-import type { Pulumi } from "../pulumi";
+import type { ConfigEntry, Pulumi } from "../pulumi";
 import type { Environment } from "./deployment-conf";
 
 const RANCHER = "berth:rancher";
 
-interface Entry {
-  readonly value?: string;
-  readonly objectValue?: unknown;
-}
-
-function entryOf(value: unknown): Entry {
+function entryOf(value: unknown): ConfigEntry {
   return typeof value === "object"
     ? { value: JSON.stringify(value), objectValue: value }
     : { value: JSON.stringify(value) };
@@ -18,7 +13,7 @@ function entryOf(value: unknown): Entry {
 
 /** The keys that the stack has already, with other values. */
 export function conflictsOf(pulumi: Pulumi, { name, rules, rancher, keys }: Environment): string[] {
-  const config = pulumi.json<Record<string, Entry>>(["config", "--show-secrets", `--stack=${name}`]);
+  const config = pulumi.config(name);
   const stored = asProperties(config[RANCHER]?.objectValue);
   const isOther = (old: unknown, value: unknown): boolean =>
     old !== undefined && value !== undefined && !same(old, value);

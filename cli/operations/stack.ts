@@ -12,9 +12,10 @@ import { interruption } from "../interruption";
 import { DIRECTORY_OPTION, projectOf } from "../project";
 import { Pulumi } from "../pulumi";
 import { Terminal } from "../terminal";
+import { SERVER_KEYS, withCurrentKeys } from "./credentials";
 
 /** The rules are about deploying from a checkout, which none of these commands does. */
-const CONFIG_KEYS = ["rancher", "kubernetes", "keepRevisions", "leaseSeconds", "lockTimeoutSeconds"];
+const CONFIG_KEYS = [...SERVER_KEYS, "keepRevisions", "leaseSeconds", "lockTimeoutSeconds"];
 
 export const STACK_OPTIONS: Command["options"] = {
   stack: { value: "name", short: "s", description: "Default: the selected one" },
@@ -65,7 +66,8 @@ export async function withDeployments<T>(
   work: (deployed: Deployed[], terminal: Terminal, all: Deployed[]) => Promise<T>,
 ): Promise<T> {
   const directory = projectOf(call);
-  const resources = new Pulumi(directory).resources(call.text("stack"), { showSecrets: true });
+  const [pulumi, stack] = [new Pulumi(directory), call.text("stack")];
+  const resources = pulumi.resources(stack, { showSecrets: true });
   const terminal = new Terminal();
   const signal = interruption();
   const runs = new Map<string | undefined, RunContext>();
@@ -75,8 +77,11 @@ export async function withDeployments<T>(
     const run = new RunContext(directory, new Secrets(terminal.secrets));
     runs.set(provider, run);
     signal.addEventListener("abort", () => run.cancel());
-    const inputs = resources.find(({ urn, id }) => `${urn}::${id}` === provider)?.inputs;
-    await run.configure(pick(asProperties(revealed(inputs, run.secrets)), CONFIG_KEYS), terminal);
+    const { urn = "", inputs } = resources.find((each) => `${each.urn}::${each.id}` === provider) ?? {};
+    const stored = pick(asProperties(revealed(inputs, run.secrets)), CONFIG_KEYS);
+    // Only the program knows the config of a provider that it makes itself.
+    const isDefault = /^default(_|$)/.test(partsOf(urn).name);
+    await run.configure(isDefault ? withCurrentKeys(stored, pulumi, stack, terminal) : stored, terminal);
     return run;
   };
   try {

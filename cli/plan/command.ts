@@ -18,7 +18,8 @@ function preview(pulumi: Pulumi, stack: string, refresh: boolean): StackPlan {
     "preview",
     "--json",
     `--stack=${stack}`,
-    ...(refresh ? ["--refresh"] : []),
+    // Without the program, a refresh would use the keys that the last `up` stored.
+    ...(refresh ? ["--refresh", "--run-program"] : []),
   ]);
   const digest = parseJson(stdout.slice(stdout.search(/^\{/m))) as Preview | undefined;
   return planOf(stack, digest ?? {}, status === 0 && digest ? undefined : stderr.trim() || "pulumi preview failed.");
