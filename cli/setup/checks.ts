@@ -15,6 +15,20 @@ const CHECK_MILLISECONDS = 60_000;
 const OLDEST = { node: "20.3", sdk: "3.248" };
 const LEAST_FREE_KILOBYTES = 1_000_000;
 
+/** The flag came with 2.19. Versions cannot be compared, as some builds call theirs `dev`. */
+const composeVersion = sh`
+  ${findCompose}
+  version=$("$@" version --short)
+  "$@" --progress=quiet version >/dev/null 2>&1 ||
+    { echo "$version is older than 2.19. Upgrade Docker's Compose plugin." >&2; exit 1; }
+  echo "$version"`;
+
+/** Its command is a link to snap's own. */
+const refuseSnap = sh`
+  case $(readlink -f "$(command -v docker)" 2>/dev/null) in
+    */snap) echo "It is Docker's snap, which cannot read Berth's files in /tmp, /var/lib/berth or ~/.local. Install Docker from its own packages, or the distribution's." >&2; exit 1 ;;
+  esac`;
+
 export interface Finding {
   readonly subject: string;
   readonly level: "ok" | "warning" | "problem";
@@ -88,6 +102,7 @@ export async function checkDeployer(directory: string, local: Host, needsSsh: bo
   };
   const noCompose =
     "It is not installed here, so a preview needs access to the hosts. Install Docker's Compose plugin.";
+  const compose = await look("Compose", () => ask("find Compose", findCompose, noCompose), "warning");
   return [
     await look("Node", () => atLeast(process.versions.node, OLDEST.node, "Install a newer Node.")),
     cli,
@@ -99,7 +114,9 @@ export async function checkDeployer(directory: string, local: Host, needsSsh: bo
       () => ask("run ssh", sh`ssh -V 2>&1`, "It is not installed. Install the OpenSSH client."),
       needsSsh ? "problem" : "warning",
     ),
-    await look("Compose", () => ask("run Compose", sh`${findCompose}; "$@" version --short`, noCompose), "warning"),
+    compose.level === "ok"
+      ? await look("Compose", () => ask("use Compose", sh`${refuseSnap}\n${findCompose}; "$@" version --short`))
+      : compose,
   ];
 }
 
@@ -108,7 +125,9 @@ export async function checkHost(host: Host): Promise<Finding[]> {
   const login = await look("Login", () => ask("log in", sh`id -un`));
   if (login.level !== "ok") return [login];
   const tools = sh`for tool in tar gzip mktemp; do command -v $tool >/dev/null || { echo "$tool is missing. Install it." >&2; exit 1; }; done; echo tar, gzip`;
-  const docker = await look("Docker", () => ask("use Docker", sh`docker version --format '{{.Server.Version}}'`));
+  const docker = await look("Docker", () =>
+    ask("use Docker", sh`${refuseSnap}\ndocker version --format '{{.Server.Version}}'`),
+  );
   const space = async (): Promise<string> => {
     const free = Number(
       await ask(
@@ -130,7 +149,7 @@ export async function checkHost(host: Host): Promise<Finding[]> {
     await look("Tools", () => ask("find the tools", tools)),
     docker,
     ...(await Promise.all([
-      look("Compose", () => ask("run Compose", sh`${findCompose}; "$@" version --short`)),
+      look("Compose", () => ask("use Compose", composeVersion)),
       look(
         "buildx",
         () =>

@@ -1,7 +1,11 @@
 import type { Duplex } from "node:stream";
 import { lastLines, section } from "../common/text";
+import { remedyFor } from "./remedies";
 import { sh, type Script } from "./script";
 import type { Result, RunOptions } from "./shell";
+
+/** It overrides `LC_ALL` for messages alone, so file names and sorting stay as they are. */
+const IN_ENGLISH = sh`export LANGUAGE=C`;
 
 export interface Tunnel {
   readonly port: number;
@@ -34,9 +38,12 @@ export abstract class Host {
     return this;
   }
 
-  /** Gives the script's output, or throws "Cannot <action> on <host>". */
+  /**
+   * Gives the script's output, or throws "Cannot <action> on <host>". It is for Berth's own scripts, whose tools speak
+   * English so that their errors can be told apart. A user's command goes through `attempt`, and keeps its language.
+   */
   async run(action: string, script: Script, options: RunOptions): Promise<string> {
-    const { code, stdout, stderr } = await this.attempt(script, options);
+    const { code, stdout, stderr } = await this.attempt(sh`${IN_ENGLISH}\n${script}`, options);
     if (code === 0) return stdout;
     const output = section(
       `Cannot ${action} on ${this.name}:`,
@@ -60,24 +67,6 @@ export function replaceWithInput(draft: Script, content: string): Script {
     sync "$draft" 2>/dev/null || :
     mv -f "$draft" "$path"
     sync "\${path%/*}/" 2>/dev/null || :`;
-}
-
-function remedyFor(stderr: string): string {
-  if (/permission denied.*docker/i.test(stderr)) return "\nAdd the user to the group docker, or set host.sudo.";
-  if (/cannot connect to the docker daemon/i.test(stderr)) {
-    return "\nStart Docker there, or name another machine in host.";
-  }
-  if (/cache export.* not supported/i.test(stderr)) {
-    return '\nUse cacheTo: ["type=inline"] with push, or name a builder that can export a cache.';
-  }
-  if (/requires buildx/.test(stderr)) return "\nUpgrade buildx there, or build the image with an Image.";
-  if (/docker: (command )?not found/.test(stderr)) return "\nInstall Docker there, or name another machine in host.";
-  if (/port is already allocated/.test(stderr)) {
-    return "\nFree that port, or use another. If no container has it, restart Docker, which can keep one after a power cut.";
-  }
-  if (/no space left on device|disk quota exceeded/i.test(stderr)) return "\nFree some space there, and run again.";
-  if (/: permission denied/i.test(stderr)) return "\nGive the user access, or set host.sudo.";
-  return "";
 }
 
 export function sudoRefused(host: string, stderr: string): Error {

@@ -6,9 +6,17 @@ import { lastLines } from "../common/text";
 
 const READY = "berth-connected";
 const CONNECT_SECONDS = 45;
+const NO_SSH = 86;
 /** Removes the socket's folder when ssh ends, which this process cannot do once it has been killed. */
-const TIDY_SSH = 'trap : TERM; ssh "$@"; code=$?; rm -rf "$0"; exit $code';
-const NOT_FOUND = 127;
+const TIDY_SSH = `trap : TERM; code=${NO_SSH}; if command -v ssh >/dev/null; then ssh "$@"; code=$?; fi; rm -rf "$0"; exit $code`;
+/** A socket's path has room for 103 bytes on macOS. Ours adds 17 to the folder's, and ssh 17 more while it binds. */
+const LONGEST_TMPDIR_BYTES = 69;
+
+/** ssh would also expand `%` and `${` in the path, and is run from several folders. */
+function folderForSockets(): string {
+  const folder = tmpdir();
+  return Buffer.byteLength(folder) <= LONGEST_TMPDIR_BYTES && /^\/[^%$]*$/.test(folder) ? folder : "/tmp";
+}
 
 function remedyFor(stderr: string): string {
   if (/host key verification failed/i.test(stderr)) return "Check the host's key, and add it to known_hosts.";
@@ -38,7 +46,7 @@ export class SshConnection {
   /** Gives the path of the control socket. */
   open(): Promise<string> {
     return (this.opening ??= new Promise((resolve, reject) => {
-      const folder = mkdtempSync(join(tmpdir(), "berth-"));
+      const folder = mkdtempSync(join(folderForSockets(), "berth-"));
       const socket = join(folder, "ssh");
       const asMaster = ["-S", socket, "-o", "ControlMaster=yes", "-o", "ControlPersist=no"];
       // `cat` ends with our pipe, so the connection cannot outlive this process.
@@ -59,7 +67,7 @@ export class SshConnection {
       master.on("error", reject).on("close", (code) => {
         clearTimeout(timer);
         if (this.master === master) this.master = this.opening = undefined;
-        if (code === NOT_FOUND && /ssh:.*not found/.test(stderr)) {
+        if (code === NO_SSH) {
           reject(new Error("Cannot run ssh. Install the OpenSSH client."));
         }
         reject(unreachable(this.destination, stderr));
