@@ -1,13 +1,20 @@
 // The longest files go first and the quick ones last, so that all workers end at about the same time.
-const { basename } = require("node:path");
 const { default: Sequencer } = require("@jest/test-sequencer");
 
-const LONGEST = ["faults", "systemd-container", "release", "package", "swarm", "no-downtime", "contract"];
+const LONGEST = [
+  ...["e2e/faults", "extended/swarm", "extended/reboot", "e2e/released", "extended/fleets", "e2e/systemd-container"],
+  ...["e2e/release", "e2e/package", "e2e/swarm", "e2e/no-downtime", "extended/recovery", "extended/members"],
+  ...["extended/operations", "extended/pipelines", "extended/test-command", "e2e/many-hosts", "simulated/contract"],
+];
+
+function rankOf({ path }) {
+  const index = LONGEST.findIndex((name) => path.endsWith(`/test/${name}.test.ts`));
+  if (index >= 0) return index;
+  return LONGEST.length + (path.includes("/test/unit/") ? 1 : 0);
+}
 
 module.exports = class extends Sequencer {
   sort(tests) {
-    const rank = ({ path }) =>
-      path.includes("/test/unit/") ? 2 : LONGEST.includes(basename(path, ".test.ts")) ? 0 : 1;
-    return super.sort(tests).toSorted((a, b) => rank(a) - rank(b));
+    return super.sort(tests).toSorted((a, b) => rankOf(a) - rankOf(b));
   }
 };

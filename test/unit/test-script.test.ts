@@ -1,6 +1,6 @@
 // scripts/test on machines that lack something, in a checkout with a few tiny test files.
 import { execFileSync, spawnSync } from "node:child_process";
-import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, tempFolder, writeFiles } from "../support/folder";
 
@@ -86,4 +86,16 @@ test.each([
   const run = runOn(commands, { CI: "true" });
   expect(run).toMatchObject({ status: 1, ran: [] });
   expect(run.stderr.split("CI is set, so no test may be left out")[1]).toContain(reason);
+});
+
+test("files run side by side, so each host but the first two belongs to one file", () => {
+  const users: Record<string, string[]> = {};
+  for (const folder of ["e2e", "extended"]) {
+    for (const name of readdirSync(join(ROOT, "test", folder))) {
+      const hosts = readFileSync(join(ROOT, "test", folder, name), "utf8").match(/\bhost([3-9]|\d\d+)\b/g);
+      for (const host of new Set(hosts)) (users[host] ??= []).push(`${folder}/${name}`);
+    }
+  }
+  expect(users.host3).toContain("extended/reboot.test.ts");
+  expect(Object.entries(users).filter(([, files]) => files.length > 1)).toEqual([]);
 });
