@@ -1,7 +1,8 @@
 import { inBatches } from "../../provider/release/batches";
 import { Deployment } from "../support/deployment";
-import { freePort, get, HOST1, HOST2, hostSpec, on } from "../support/hosts";
-import { Project, web } from "../support/project";
+import { addressOf, BOTH_HOSTS, freePort, get, HOST1, HOST2, hostSpec, isNewest, on } from "../support/hosts";
+import { healthcheck, js, Project, web } from "../support/project";
+import { eventually } from "../support/waiting";
 
 test.each([
   [undefined, undefined, "a bcdefg"],
@@ -68,4 +69,36 @@ test("a stack goes from one host to several, in batches that all roll back, and 
   expect([await served(), await traces()]).toEqual([["nothing", "v1"], kept]);
   await project.destroy();
   expect(await idOn("host2")).toBe("");
+});
+
+test("a Release that spans the old and the newest Docker fails on each, and rolls back on both with their data", async () => {
+  const [project, port] = [new Project(), freePort()];
+  const onBoth = (script: string) => Promise.all(BOTH_HOSTS.map((host) => on(host, script)));
+  const stores = await onBoth("docker info --format '{{.DriverStatus}}'");
+  expect(stores.map((store) => store.includes("containerd"))).toEqual(BOTH_HOSTS.map(isNewest));
+
+  const release = (version: string, [first, last] = BOTH_HOSTS, change = {}) => {
+    const member = (host: string, extra = {}) => ({
+      host: hostSpec(`deploy@${host}`),
+      ...{ projectName: project.name, watchSeconds: 0, removeDataOnDestroy: true, volumes: { data: {} } },
+      services: { web: web(version, port, { volumes: ["data:/data"], ...extra }) },
+    });
+    const members = { [first]: { compose: member(first) }, [last]: { compose: member(last, change), after: [first] } };
+    return project.program(`new berth.Release("both", ${js({ members })});`);
+  };
+  const served = () => Promise.all(BOTH_HOSTS.map((host) => get(port, "/", addressOf(host))));
+  const inWeb = (script: string) => onBoth(`docker exec ${project.name}-web-1 sh -c '${script}'`);
+  await release("v1").up();
+  await inWeb("echo row >/data/table");
+
+  for (const [first, last] of [BOTH_HOSTS, BOTH_HOSTS.toReversed()]) {
+    const output = await release("v2", [first, last], { healthcheck: healthcheck("false") }).upFails();
+    expect(output).toMatch(new RegExp(`${last}: web is unhealthy[^]*The rollback succeeded`));
+    for (const host of BOTH_HOSTS) expect(output).toMatch(new RegExp(`${host}: (the previous revision|revision 1) `));
+    await eventually(async () => expect(await served()).toEqual(["v1", "v1"]));
+    expect(await inWeb("cat /data/table")).toEqual(["row", "row"]);
+  }
+  await release("v3").up();
+  await eventually(async () => expect(await served()).toEqual(["v3", "v3"]));
+  await project.destroy();
 });
