@@ -1,5 +1,6 @@
 // A Compose project after Compose has resolved it: the same on every machine, and with every Compose version.
-import { digestOf, omit, same, type Properties } from "../common/json";
+import { digestOf, filterValues, omit, same, type Properties } from "../common/json";
+import { liesIn, type Permissions } from "../docker/permission-schema";
 import type { Ready } from "../docker/readiness";
 import type { Boot } from "./boot/schema";
 
@@ -24,6 +25,8 @@ export interface Port {
 export interface Grant {
   source: string;
   target?: string;
+  uid?: string;
+  gid?: string;
   mode?: number | string;
 }
 
@@ -85,6 +88,8 @@ export interface Model {
   configs: Record<string, FileSource>;
   /** The digest of each relative path that has content to send. */
   mounts: Record<string, string>;
+  /** By relative path, which is a mount or lies in one. Left out when there are none. */
+  permissions?: Permissions;
   dataPaths: string[];
   jobs: string[];
   dataDirectory?: string;
@@ -100,6 +105,7 @@ export const PROJECT_KEYS = ["projectName", "services", "networks", "volumes", "
 
 export const MODEL_KEYS = [
   ...PROJECT_KEYS,
+  "permissions",
   "dataPaths",
   "jobs",
   "dataDirectory",
@@ -155,6 +161,10 @@ export function relativePathsOf(model: Pick<Model, "volumes" | "configs">, servi
   return uses.filter((use): use is PathUse => use.path !== undefined && isRelative(use.path));
 }
 
+export function overlaps(a: string, b: string): boolean {
+  return liesIn(a, b) || liesIn(b, a);
+}
+
 /** The volumes and host paths that services can write to, and that another project could reach by the same name. */
 export function writableStorageOf({ services, volumes }: Model): string[] {
   return Object.values(services)
@@ -179,6 +189,8 @@ export function anchorsOf(service: Service): string[] {
  * versions. Hosts store these: a change to what goes in would restart every container.
  */
 export function definitionOf(model: Model, service: Service): string {
+  const paths = relativePathsOf(model, service).map(({ path }) => path);
+  const permissions = filterValues(model.permissions ?? {}, (_, path) => paths.some((own) => overlaps(own, path)));
   return digestOf({
     service: omit(service, ["build", "depends_on", "pull_policy", "pull_refresh_after", "scale"]),
     networks: Object.keys(service.networks ?? {})
@@ -189,7 +201,8 @@ export function definitionOf(model: Model, service: Service): string {
     ),
     secrets: service.secrets?.map(({ source }) => model.secrets[source]),
     configs: service.configs?.map(({ source }) => model.configs[source]),
-    files: relativePathsOf(model, service).map(({ path }) => model.mounts[path]),
+    files: paths.map((path) => model.mounts[path]),
+    permissions: Object.keys(permissions).length > 0 ? permissions : undefined,
   });
 }
 

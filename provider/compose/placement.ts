@@ -9,6 +9,10 @@ export interface Mounted {
   readonly path: string;
   readonly writable: boolean;
   readonly exists: boolean;
+  /** It stays as it is for now, but for the mounts inside it. */
+  readonly isDeferred?: boolean;
+  /** Its owner as `uid:gid`, its mode, and whether it is an empty folder that no one has been given. */
+  readonly found?: { readonly owner: string; readonly mode: number; readonly isUnused: boolean };
   /** The revision's content for it, and where the host keeps a pristine copy. */
   readonly content?: { readonly stored: string; readonly entries: readonly Pick<Entry, "path" | "kind" | "hash">[] };
 }
@@ -43,11 +47,19 @@ export interface Placement {
   after(keptPaths: readonly string[]): Record<string, string[]>;
 }
 
+/** The innermost mount around a path decides. */
+export function isDeferred(mounted: readonly Mounted[], path: string): boolean {
+  const around = mounted.filter((mount) => contains(mount.path, path));
+  return around.sort((a, b) => b.path.length - a.path.length)[0]?.isDeferred === true;
+}
+
 export function planPlacement({ mounted, dataPaths, shipped: recorded, isRollback }: Situation): Placement {
   const outermostFirst = mounted.toSorted((a, b) => a.path.length - b.path.length);
   const around = (path: string): Mounted[] => outermostFirst.filter((mount) => contains(mount.path, path));
   const copies = outermostFirst.flatMap(({ path, exists, content }) =>
-    content && !exists && around(path)[0]?.path === path ? [{ path, stored: content.stored }] : [],
+    content && !exists && !isDeferred(mounted, path) && around(path)[0]?.path === path
+      ? [{ path, stored: content.stored }]
+      : [],
   );
   const wanted = new Map<string, NonNullable<Change["wanted"]>>();
   const copied = new Set<string>();
@@ -80,10 +92,12 @@ export function planPlacement({ mounted, dataPaths, shipped: recorded, isRollbac
     isReadOnly: !around(path).some(({ writable }) => writable),
   });
   const removals = [...shipped.keys()]
-    .filter((path) => !wanted.has(path) && around(path).length > 0)
+    .filter((path) => !wanted.has(path) && around(path).length > 0 && !isDeferred(mounted, path))
     .sort(compareText)
     .reverse();
-  const additions = [...wanted.keys()].filter((path) => !same(shipped.get(path), versionsAt(path))).sort(compareText);
+  const additions = [...wanted.keys()]
+    .filter((path) => !same(shipped.get(path), versionsAt(path)) && !isDeferred(mounted, path))
+    .sort(compareText);
 
   const ledger = (versions: (path: string) => string[]): Record<string, string[]> => {
     const entries = new Map([

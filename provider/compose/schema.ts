@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { nonEmptyText, text, variableName } from "../common/validate";
+import { permissionsSchema } from "../docker/permission-schema";
 import { hostSchema } from "../host/schema";
 import { REFERENCE, TAG } from "../image";
 import { absolutePath } from "../systemd/schema";
@@ -68,6 +69,9 @@ export const composeShape = {
     .array(nonEmptyText)
     .default([])
     .describe("Relative paths that hold the host's data, and are never sent to it."),
+  permissions: permissionsSchema.describe(
+    "The [owner and mode](../permissions.md) of relative mounts, or of paths in them, by their path here.",
+  ),
   watchSeconds: z
     .number()
     .min(0, "must be 0 or more.")

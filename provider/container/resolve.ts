@@ -11,6 +11,7 @@ import { assertNoSecrets, ownName } from "../systemd/schema";
 import { envOf, mountsOf } from "./command";
 import { wordsOf } from "./forms";
 import { unmountableCause } from "./mounts";
+import { permissionFaults } from "./permissions";
 import type { ContainerArguments, ContainerModel } from "./schema";
 import { withServiceFolder } from "./service-folder";
 import { relatedUnits, unitNameOf } from "./unit";
@@ -62,7 +63,7 @@ async function scanConfigs(
 }
 
 function faultsOf(model: ContainerModel): Fault[] {
-  const faults: Fault[] = [];
+  const faults = permissionFaults(model);
   const fault = (path: string[], reason: string): void => void faults.push({ path, reason });
   const { unit = {} } = model;
   for (const [name, value] of envOf(model).exported) {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { omit } from "../common/json";
 import { nonEmptyText, strictObject, text } from "../common/validate";
+import { permissionsSchema } from "../docker/permission-schema";
 import { hasPortForPath, PATH_NEEDS_PORT, readyShape } from "../docker/readiness";
 import { hostSchema } from "../host/schema";
 import { REFERENCE } from "../image";
@@ -97,6 +98,9 @@ export const containerShape = {
     .optional()
     .describe("When the unit counts as started. Default: by the healthcheck, if there is one."),
   files: z.record(containerPath, text).optional().describe("Contents, by path in the container."),
+  permissions: permissionsSchema.describe(
+    "The [owner and mode](../permissions.md) of `./` sources, and of config files by their path in the container.",
+  ),
   hostTimezone: z.boolean().optional().describe("Mount the host's `/etc/localtime` and `/etc/timezone`."),
   dataDirectory: absolutePath.optional().describe("Where `./path` sources are on the host."),
   unit: strictObject({

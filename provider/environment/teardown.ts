@@ -3,6 +3,7 @@ import { messageOf } from "../common/errors";
 import { all } from "../common/parallel";
 import { during, pause, runStep, type Reporter, type Step } from "../common/step";
 import { PROJECT_LABEL } from "../compose/containers";
+import { removePaths } from "../docker/as-root";
 import { DIRECTORY_LABEL } from "../docker/inspected";
 import { releaseImages } from "../docker/keep";
 import type { Host } from "../host/host";
@@ -44,19 +45,11 @@ export async function tearDown(
       [ -z "$ids" ] || docker volume rm $ids
     }
     { remove 2>/dev/null || { sleep 2; remove; }; } >/dev/null
-    # What a container wrote may belong to a user whose files only another container can remove.
-    for data in ${directory}/data*; do
-      rm -rf "$data" 2>/dev/null && continue
-      for image in $(docker image ls --format '{{.Repository}}:{{.Tag}}' ${`berth-keep:${name}-*`}); do
-        docker run --rm --label ${`${DIRECTORY_LABEL}=${directory}`} --network=none --user=0 --volume "$data:/berth-data" \\
-          --entrypoint=chmod "$image" -R a+rwX /berth-data >/dev/null 2>&1 && break
-      done
-      rm -rf "$data"
-    done
     for image in $(docker image ls --format '{{.Repository}}:{{.Tag}}' ${`${BUILT_REPOSITORY}:${name}.*`}); do
       docker image rm "$image" >/dev/null 2>&1 || :
     done
     ${releaseImages(name, [])}
+    ${removePaths(sh`${directory}/data*`)}
     rm -rf ${directory}`;
   await during(report, `removing ${name}`, () =>
     runStep({ report }, TEARDOWN, (step) => host.run(`remove ${name}`, script, step)),

@@ -23,6 +23,8 @@ export interface Tree {
   /** Each folder comes before its contents. */
   readonly entries: readonly Entry[];
   readonly digest: string;
+  /** The files that only their owner could read in a scan. */
+  readonly privateFiles?: readonly string[];
 }
 
 export interface Filter {
@@ -67,6 +69,7 @@ export function foldersAbove(path: string): string[] {
 export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
   const root = realpathSync(path);
   const entries: Entry[] = [];
+  const privateFiles: string[] = [];
   const known = new KnownHashes(root);
 
   async function visitFolder(relative: string, excluded: boolean): Promise<void> {
@@ -90,6 +93,7 @@ export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
     if (stats.isDirectory()) return visitFolder(relative, false);
     if (stats.isSymbolicLink()) entries.push(linkEntry(relative, readlinkSync(absolute)));
     if (!stats.isFile()) return undefined;
+    if ((stats.mode & 0o044) === 0) privateFiles.push(relative);
     const kind = stats.mode & 0o100 ? "executable" : "file";
     const add = (hash: string): void => void entries.push({ path: relative, kind, hash, size: stats.size });
     const hash = known.get(stats);
@@ -100,5 +104,5 @@ export async function scanTree(path: string, filter?: Filter): Promise<Tree> {
 
   await visit("");
   known.save();
-  return treeOf(root, entries);
+  return { ...treeOf(root, entries), ...(privateFiles.length > 0 && { privateFiles }) };
 }

@@ -17,6 +17,8 @@ const REFUSALS: Record<string, string> = {
   startOrder: "does not apply to Swarm. Use depends_on, with a healthcheck.",
   dataPaths: "does not apply to Swarm, whose nodes share no folder. Use a volume, or an absolute path.",
   dataDirectory: "does not apply to Swarm, whose nodes share no folder. Use a volume, or an absolute path.",
+  permissions:
+    "does not apply to Swarm, whose nodes share no folder. Give the file in configs, with uid, gid and mode.",
   drainSeconds: "does not apply to Swarm, which moves the traffic itself. Remove it.",
   hosts: "does not apply to Swarm, which places the containers itself. Name one manager in host.",
 };
@@ -29,7 +31,8 @@ export function refusalOf(key: string): string | undefined {
 export const swarmShape = {
   ...z
     .object(composeShape)
-    .omit({ boot: true, startOrder: true, dataPaths: true, dataDirectory: true, drainSeconds: true }).shape,
+    .omit({ boot: true, startOrder: true, dataPaths: true, dataDirectory: true, permissions: true, drainSeconds: true })
+    .shape,
   host: hostSchema.optional().describe("A manager of the swarm. Default: this machine."),
   nodes: z
     .array(hostSchema)

@@ -14,6 +14,7 @@ import { nameBuiltImages, replaceImages, type BuildSources } from "./images";
 import { loadProject, type OutsideProfiles } from "./load";
 import { scanMounts } from "./mounts";
 import { relativeTo } from "./paths";
+import { resolvePermissions, warnOfAccess } from "./permissions";
 import { ComposeReader } from "./reader";
 import { assertPassable, assertRunnable } from "./refusals";
 import { applyStartOrder } from "./start-order";
@@ -88,6 +89,7 @@ export async function resolveModel(
   const dataPaths = args.dataPaths.map((path) => relativeTo(directory, posix.resolve(directory, path)));
   let mounts: LocalFiles["mounts"] = {};
   let builds: LocalFiles["builds"] = {};
+  let permissions: Model["permissions"];
   let ready: Model["ready"];
   const boot = typeof args.boot === "string" ? { type: args.boot } : args.boot;
   await gatherFaults([
@@ -103,12 +105,15 @@ export async function resolveModel(
     async () => (builds = await nameBuiltImages(project.services, project.projectName, directory)),
     async () => (mounts = await scanMounts(project, directory, dataPaths, step.report)),
     () => inlineContents(project, directory, fromVariables, secrets),
+    () => (permissions = resolvePermissions(args.permissions, project, { directory, dataPaths, mounts }, step.report)),
   ]);
+  if (dialect === onOneHost) warnOfAccess({ ...project, permissions }, mounts, step.report);
   const jobs = jobsOf(project.services, args.jobs);
   const known = [...Object.keys(project.services), ...outsideProfiles.dormant];
   const model = {
     ...project,
     mounts: mapValues(mounts, (tree) => tree.digest),
+    permissions,
     dataPaths,
     jobs,
     overlap: overlapOf(args, { ...project, jobs }, known, step.report),

@@ -11,8 +11,19 @@ import type { Project } from "./canonical";
 /** These change with every commit and every deployment. */
 const NEVER_SENT = [".git", ".pulumi"];
 
+/** Any other dot may be a folder's, as in `data.ms` or `example.com`. */
+const FILE_EXTENSIONS = [
+  ...["cfg", "cnf", "conf", "config", "env", "hcl", "ini", "json", "jsonc", "properties", "template", "toml", "xml"],
+  ...["yaml", "yml", "cer", "crt", "jks", "key", "keytab", "p12", "pem", "pfx", "pub", "csv", "html", "log", "sql"],
+  ...["sqlite", "sqlite3", "txt", "vcl", "jar", "js", "lua", "php", "py", "rb", "sh", "war"],
+];
+
+export function looksLikeFile(path: string): boolean {
+  return FILE_EXTENSIONS.includes(posix.extname(path).slice(1).toLowerCase());
+}
+
 /** `conf.d` is a folder, and a leading dot only hides a name. */
-function looksLikeFile(path: string): boolean {
+function hasExtension(path: string): boolean {
   return /^\.[a-z][a-z0-9]*$/i.test(posix.extname(path)) && posix.extname(path) !== ".d";
 }
 
@@ -49,6 +60,10 @@ export async function scanMounts(
       throw InputError.at(
         ["services", name],
         `mounts ${path}, which does not exist. Create it, or list it in dataPaths if it lives on the host.`,
+      );
+    } else if (hasExtension(path)) {
+      report.warn(
+        `${name} mounts ${path}, which does not exist here: the host gets a folder. If it is one, list it in dataPaths.`,
       );
     } else if (!uses.some((other) => other.writable && overlaps(other.path, path))) {
       report.warn(`${name} mounts ${path} read-only, and it does not exist here: the host gets an empty folder.`);
