@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { Pack } from "tar-stream";
 import { InputError } from "../common/errors";
-import { asList, asProperties, parseJson, type Properties } from "../common/json";
+import { asList, asProperties, mapStrings, parseJson, type Properties } from "../common/json";
 import { during, type Step } from "../common/step";
 import { suggestAmong } from "../common/suggest";
 import { archiveFault } from "../extraction";
@@ -12,6 +12,7 @@ import { Budget, Refusal } from "../extraction/member";
 import { packed } from "../host/archive";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
+import { blobOf } from "./manifest";
 
 const INDEXES = ["manifest.json", "index.json", "oci-layout", "repositories"];
 const LARGEST_MANIFEST_BYTES = 1 << 20;
@@ -31,8 +32,8 @@ interface Candidate {
 
 type Documents = ReadonlyMap<string, unknown>;
 
-function blobOf(descriptor: unknown): string {
-  return `blobs/${String(asProperties(descriptor).digest).replace(":", "/")}`;
+function pathOf(descriptor: unknown): string {
+  return blobOf(String(asProperties(descriptor).digest));
 }
 
 function ociImages(index: unknown, documents: Documents, inherited: string[], depth = 0): Candidate[] {
@@ -42,12 +43,12 @@ function ociImages(index: unknown, documents: Documents, inherited: string[], de
       (key) => annotations?.[key] ?? [],
     );
     const names = [...inherited, ...own];
-    const manifest: Properties = asProperties(documents.get(blobOf(descriptor)));
+    const manifest: Properties = asProperties(documents.get(pathOf(descriptor)));
     if (manifest.config === undefined) return ociImages(manifest, documents, names, depth + 1);
     // An attestation is listed as an image for no platform.
     if (platform?.os === "unknown") return [];
     const named = platform && [platform.os, platform.architecture, platform.variant ?? []].flat().join("/");
-    return [{ Config: blobOf(manifest.config), Layers: asList(manifest.layers).map(blobOf), names, platform: named }];
+    return [{ Config: pathOf(manifest.config), Layers: asList(manifest.layers).map(pathOf), names, platform: named }];
   });
 }
 
@@ -77,10 +78,12 @@ function choose(documents: Documents, { archiveTag, platform }: Choice): Candida
 async function repack(file: string, archive: Pack, reference: string, choice: Choice): Promise<void> {
   const documents = new Map<string, unknown>();
   for await (const member of membersOf(file, new Budget(LIMITS))) {
-    const { kind, size, target: linkname } = member;
+    const { kind, size, target } = member;
     const name = posix.normalize(member.name);
     if (kind === "link" || kind === "hard link") {
-      archive.entry({ name, linkname, type: kind === "link" ? "symlink" : "link" });
+      // The containerd store passes over hard links.
+      const linkname = kind === "link" ? target : posix.relative(posix.dirname(`/${name}`), `/${target}`);
+      archive.entry({ name, linkname, type: "symlink" });
     }
     if (kind !== "file") continue;
     if (size > LARGEST_MANIFEST_BYTES) {
@@ -94,7 +97,8 @@ async function repack(file: string, archive: Pack, reference: string, choice: Ch
     if (!INDEXES.includes(name)) await pipeline([bytes], archive.entry({ name, size }));
   }
   const { Config, Layers } = choose(documents, choice);
-  archive.entry({ name: "manifest.json" }, JSON.stringify([{ Config, Layers, RepoTags: [reference] }]));
+  const paths = mapStrings({ Config, Layers }, (path) => posix.normalize(path));
+  archive.entry({ name: "manifest.json" }, JSON.stringify([{ ...paths, RepoTags: [reference] }]));
 }
 
 /** `property` is the argument to blame for a bad archive. */
