@@ -33,9 +33,11 @@ export function pinnedReferenceOf(value: unknown): Output<string> | undefined {
   return key === undefined
     ? undefined
     : (resource[key] as Output<string | undefined>).apply((reference) => {
-        if (reference) return reference;
+        if (reference && !/^sha256:[0-9a-f]{64}$/.test(reference)) return reference;
+        // One that was not pushed has its id there, which no other machine can pull.
+        const lack = reference ? `only an image id as its ${key}` : `no ${key}`;
         throw new RunError(
-          `A ${String(resource.__pulumiType)} has no ${key}, so it cannot be pinned. Push it, or pass its name.`,
+          `A ${String(resource.__pulumiType)} has ${lack}, so it cannot be pinned. Push it, or pass its name.`,
         );
       });
 }

@@ -11,7 +11,7 @@ import { runCaptured } from "../host/captured";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { foldersAbove, scanTree, type Tree } from "../host/tree";
-import { buildInScratch } from "../image";
+import { buildInScratch, useOwnBuilder } from "../image";
 import { copyTree, openInputs, type Input } from "./inputs";
 import type { BuildStepSettings } from "./schema";
 
@@ -92,7 +92,7 @@ async function runInImage(planned: PlannedStep, inputs: Opened, workspace: Works
   };
   const options = [`--network=${network}`, ...(platform === undefined ? [] : [`--platform=${platform}`])];
   const build = sh`
-    mkdir -p in/work
+    mkdir -p in/work; ${useOwnBuilder}
     docker buildx build ${options} --secret=id=step,src=step.sh --output=type=tar,dest=- --file=Dockerfile in`;
   const archive = join(workspace.scratch, "outputs.tar");
   const output = createWriteStream(archive);

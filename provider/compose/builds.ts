@@ -2,7 +2,8 @@ import { mapValues, omit } from "../common/json";
 import type { Step } from "../common/step";
 import type { ArchiveContents } from "../host/archive";
 import type { Host } from "../host/host";
-import { buildInScratch, contextContents } from "../image";
+import { sh } from "../host/script";
+import { buildInScratch, contextContents, useOwnBuilder } from "../image";
 import { compose, composeFileOf } from "./cli";
 import type { Layout } from "./layout";
 import type { Build, Model } from "./model";
@@ -16,7 +17,7 @@ export function buildService(
   model: Model,
   name: string,
   build: Build,
-  sources: BuildSources,
+  sources: BuildSources & { readonly hasLocalBase: boolean },
   step: Step,
 ): Promise<void> {
   const contents: ArchiveContents = sources.context ? contextContents("main", sources.context) : {};
@@ -49,5 +50,6 @@ export function buildService(
     },
     secrets: Object.fromEntries(secrets),
   });
-  return buildInScratch(host, name, contents, compose(["--progress=plain", "--file=compose.json", "build"]), step);
+  const script = compose(["--progress=plain", "--file=compose.json", "build"]);
+  return buildInScratch(host, name, contents, sources.hasLocalBase ? sh`${useOwnBuilder}; ${script}` : script, step);
 }

@@ -14,6 +14,8 @@ import {
   type Model,
   type Service,
 } from "./model";
+import { isInherited, keyOf, withOtherImages } from "./other-images";
+import { readable } from "./readable";
 
 /** Linux takes 128 kB in one environment variable. */
 const LARGEST_INJECTED_BYTES = 64 << 10;
@@ -86,9 +88,12 @@ export function render(model: Model, images: Record<string, string>, layout: Lay
   const composeFile = composeFileOf({
     name: model.projectName,
     services: mapValues(model.services, (declared, name) => {
-      const service = onHost(declared, layout);
+      // A hook that names no image follows the service's, also where a script on the host pins that.
+      const service = withOtherImages(onHost(declared, layout), (other) =>
+        isInherited(other, declared) ? undefined : (images[keyOf(name, other)] ?? other.reference),
+      );
       return {
-        ...omit(service, ["build", "pull_refresh_after"]),
+        ...omit(readable(service), ["build", "pull_refresh_after"]),
         image: images[name],
         pull_policy: "never",
         labels: { ...service.labels, [DIRECTORY_LABEL]: layout.directory },

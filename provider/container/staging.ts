@@ -11,7 +11,7 @@ import { archiveOf, unpackInto, type ArchiveContents } from "../host/archive";
 import { assertNotLeftBehind, assertWritable, SAME_FOLDER } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
 import { scanTree } from "../host/tree";
-import { buildImage, contextContents, imageId, imageIds, pullImage, type Supplier } from "../image";
+import { buildImage, contextContents, holdingsOf, obtainImage, type Need, type Supplier } from "../image";
 import { argumentsOf, dataDirectoryOf, dataSourcesOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
 import { mountOf } from "./mounts";
@@ -36,26 +36,19 @@ export async function assertNameIsFree({ host, directory }: Site, { name }: Cont
   );
 }
 
-async function fetchImage(
+function makerOf(
   { host }: Site,
-  model: ContainerModel,
-  sources: LocalSources,
+  { image, platform }: ContainerModel,
+  { build }: LocalSources,
   supply: Supplier | undefined,
-  isPresent: boolean,
   step: Step,
-): Promise<void> {
-  const { image, pull = "missing" } = model;
-  const { build } = sources;
-  if (isPresent && (pull !== "always" || supply || build)) return;
-  if (supply) return supply(host.unlocked, step);
-  if (build) {
-    await buildImage(host, image, { files: contextContents("build", build), platform: model.platform }, step);
-    return void (await host.run(`tag ${build.tag}`, sh`docker tag -- ${image} ${build.tag}`, step));
-  }
-  if (pull === "never") {
-    throw new Error(`${host.name} lacks ${image}, and pull is "never". Load the image there, or change the policy.`);
-  }
-  return pullImage(host, image, model.platform, step);
+): Need["make"] {
+  if (supply) return () => supply(host.unlocked, step);
+  if (!build) return undefined;
+  return async () => {
+    await buildImage(host, image, { files: contextContents("build", build), platform }, step);
+    await host.run(`tag ${build.tag}`, sh`docker tag -- ${image} ${build.tag}`, step);
+  };
 }
 
 /** The same reference keeps its image, wherever the tag has moved, unless it is pulled always. */
@@ -68,24 +61,21 @@ export async function stageImage(
 ): Promise<{ image: NonNullable<Revision["image"]>; isBrought: boolean }> {
   const { host } = site;
   const before = current?.model as ContainerModel | undefined;
-  const isPinned = before?.image === model.image && before.platform === model.platform && model.pull !== "always";
-  const pinned = isPinned ? current?.image : undefined;
-  const present = await imageIds(host, [model.image, ...(pinned ? [pinned.id] : [])], step);
-  if (pinned && present.has(pinned.id)) return { image: pinned, isBrought: false };
-  await fetchImage(site, model, origins.sources, origins.suppliers.get(model.image), present.has(model.image), step);
-  const id = await imageId(host, model.image, step);
-  if (id === undefined) {
-    throw new Error(
-      `${model.image} is gone from ${host.name}. Check whether something prunes its images, and run again.`,
-    );
-  }
+  const { image: reference, platform, pull = "missing" } = model;
+  const running = before?.platform === platform ? current?.image : undefined;
+  const pinned = before?.image === reference && pull !== "always" ? running : undefined;
+  const holdings = await holdingsOf(host, [reference, ...(pinned ? [pinned.id] : [])], step);
+  if (pinned && holdings.images.has(pinned.id)) return { image: pinned, isBrought: false };
+  const make = makerOf(site, model, origins.sources, origins.suppliers.get(reference), step);
+  const need = { reference, platform, pull, pullSetting: "pull", make, running: running?.id };
+  const { id, isBrought } = await obtainImage(host, need, holdings, site.record.brought, step);
   const script = sh`${keepImages(keeperOf(model), [id])}; docker image inspect --format '{{json .Config}}' ${id}`;
   const config = JSON.parse(await host.run(`inspect ${model.image}`, script, step)) as {
     Volumes?: Record<string, unknown> | null;
   } | null;
   return {
     image: { id, volumes: Object.keys(config?.Volumes ?? {}).sort() },
-    isBrought: !present.has(model.image) || origins.suppliers.has(model.image) || origins.sources.build !== undefined,
+    isBrought,
   };
 }
 

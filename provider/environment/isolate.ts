@@ -1,6 +1,7 @@
 // Turns a stack's model into one that can run beside the stack itself, and beside copies of itself.
 import { filterValues, mapValues } from "../common/json";
 import { anchorsOf, type Build, type Model, type Service, type Shared } from "../compose/model";
+import { otherImagesOf, withOtherImages } from "../compose/other-images";
 
 /** On the networks and volumes of an environment: its name. Nothing without it is ever removed. */
 export const ENVIRONMENT_LABEL = "berth.environment";
@@ -33,7 +34,9 @@ function selected(services: Model["services"], { only, runner, bases }: Isolatio
   const all = Object.keys(services).filter((name) => name !== runner?.name || runner.isStarted);
   const needs = Object.keys(services[runner?.name ?? ""]?.depends_on ?? {});
   const started = withDependencies(services, [...(only.length > 0 ? only : all), ...needs]);
-  const images = [...started, runner?.name ?? ""].map((name) => services[name]?.image);
+  const images = [...started, runner?.name ?? ""]
+    .flatMap((name) => services[name] ?? [])
+    .flatMap((service) => [service.image, ...otherImagesOf(service).map(({ reference }) => reference)]);
   const builders = Object.keys(services).filter(
     (name) => services[name]?.build && images.includes(services[name].image),
   );
@@ -98,14 +101,16 @@ export function isolate(model: Model, isolation: Isolation): Model {
           labels: { ...(shared.labels as object), [ENVIRONMENT_LABEL]: projectName },
         };
   const built = new Set(Object.values(model.services).flatMap(({ build, image }) => (build ? [image] : [])));
+  const ownImage = (image: string): string =>
+    built.has(image) ? `${BUILT_REPOSITORY}:${projectName}.${image.replace(/^.*:/, "")}` : image;
   const unnamed = mapValues(model.services, (service) =>
     withoutSharedAliases(withoutFixedName(service, model.services), model),
   );
   const services = mapValues(selected(unnamed, isolation), (service, name): Service => {
     const { image, build, ports } = service;
     return {
-      ...service,
-      image: built.has(image) ? `${BUILT_REPOSITORY}:${projectName}.${image.replace(/^.*:/, "")}` : image,
+      ...withOtherImages(service, ({ reference }) => ownImage(reference)),
+      image: ownImage(image),
       build: build && untagged(build, isolation.bases[name] ?? [], model),
       ports: isolation.freePorts ? ports?.map((port) => ({ ...port, published: undefined })) : ports,
       scale: service.scale === 0 ? 0 : (isolation.scale[name] ?? service.scale),

@@ -2,7 +2,7 @@ import type { Step } from "../common/step";
 import type { ArchiveContents } from "../host/archive";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
-import { buildInScratch } from "./builder";
+import { buildInScratch, useOwnBuilder } from "./builder";
 import { useLogins, type Logins } from "./logins";
 import type { ImageSettings } from "./schema";
 
@@ -54,6 +54,7 @@ export async function buildImage(host: Host, reference: string, build: Build, st
     ...option("builder", build.builder),
   ];
   const script = sequence([
+    useOwnBuilder,
     await useLogins(host, build.logins ?? {}, step),
     ...buildArgs.filter(([, value]) => isSecret(value)).map(([name, value]) => sh`export ${`${name}=${value}`}`),
     sh`mkdir -p build/context; docker buildx build --load ${options} --file=build/Dockerfile build/context`,

@@ -8,6 +8,9 @@ import { BuildLog } from "./build-log";
 
 const CLEAN_UP_MILLISECONDS = 20_000;
 
+/** As `docker build` does. The one that `docker buildx use` has selected may not see the images in the host's Docker. */
+export const useOwnBuilder = sh`export BUILDX_BUILDER="\${BUILDX_BUILDER:-$(docker context show 2>/dev/null)}"`;
+
 /**
  * Sends `contents` to a scratch folder on the host, and runs `build` there. Two commands, since only
  * one without input can be stopped half-way.
@@ -42,6 +45,8 @@ export function buildInScratch(
       const script = sh`
         trap ${`${remove.source} || :`} EXIT; trap 'exit 143' HUP INT PIPE TERM
         cd ${scratch}; export DOCKER_BUILDKIT=1 BUILDKIT_PROGRESS=plain
+        # On the containerd store, an attestation would give each build of the same content another id.
+        export BUILDX_NO_DEFAULT_ATTESTATIONS="\${BUILDX_NO_DEFAULT_ATTESTATIONS:-1}"
         (${build}\n) ${output ? sh`` : sh`>&2`}`;
       await host.run(`build ${subject}`, script, { signal: step.signal, onStderr, output });
     } catch (error) {

@@ -1,8 +1,9 @@
 // What other targets may use of images.
 export { buildImage } from "./build";
-export { buildInScratch } from "./builder";
+export { buildInScratch, useOwnBuilder } from "./builder";
 export { contextContents, readBuildContext, scanContextFolder, type BuildContext } from "./context";
+export { buildOnBases, obtainImage, type Need, type Obtained } from "./obtain";
 export { contentTag, REFERENCE, repositoryOf, TAG, withTag } from "./reference";
-export { imageId, imageIds, pullImage, removeUnusedImage, type Supplier } from "./store";
+export { holdingsOf, imageId, imageIds, removeUnusedImage, type Holdings, type Supplier } from "./store";
 export { pruneTags } from "./tags";
 export { shipImage } from "./ship";

@@ -1,5 +1,5 @@
 // Registry credentials: found as Docker finds them, and lent to one command on a host.
-import { asProperties, parseJson, type Properties } from "../common/json";
+import { asProperties, filterValues, mapValues, parseJson, type Properties } from "../common/json";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sh, withScratch, type Script } from "../host/script";
@@ -17,9 +17,27 @@ export function loginKey(registry: string): string {
   return /^((index|registry-1)\.)?docker\.io$/.test(host) ? HUB_KEY : host;
 }
 
+/** Docker 28.3 and later prefer the logins in `DOCKER_AUTH_CONFIG` to all others, so they are given as a part of the file. */
 async function configOn(host: Host, step: Step): Promise<Properties> {
-  const script = sh`[ ! -e ${CONFIG_FOLDER}/config.json ] || cat ${CONFIG_FOLDER}/config.json`;
-  return asProperties(parseJson((await host.run("read Docker's config", script, step)).replace(/^\uFEFF/, "")));
+  const script = sh`
+    printf '%s\\0' "\${DOCKER_AUTH_CONFIG-}"
+    [ ! -e ${CONFIG_FOLDER}/config.json ] || cat ${CONFIG_FOLDER}/config.json`;
+  const [variable, file = {}] = (await host.run("read Docker's config", script, step))
+    .split("\0")
+    .map((text) => asProperties(parseJson(text.replace(/^\uFEFF/, ""))));
+  const held = filterValues(asProperties(variable?.auths), (entry) => Boolean(asProperties(entry).auth));
+  return withAuths(file, held);
+}
+
+/** Puts entries of `auths`, by registry, before whatever else the config has for those. */
+function withAuths(config: Properties, entries: Properties): Properties {
+  const auths = Object.fromEntries(Object.entries(entries).map(([registry, entry]) => [loginKey(registry), entry]));
+  return {
+    ...config,
+    auths: { ...filterValues(asProperties(config.auths), (_, name) => !(loginKey(name) in auths)), ...auths },
+    // An empty helper makes Docker read the file, whatever credsStore says.
+    credHelpers: { ...asProperties(config.credHelpers), ...mapValues(auths, () => "") },
+  };
 }
 
 async function askHelper(host: Host, helper: string, key: string, step: Step): Promise<Login | undefined> {
@@ -33,7 +51,7 @@ async function askHelper(host: Host, helper: string, key: string, step: Step): P
   return username === "<token>" ? { identitytoken: password } : { username: String(username), password };
 }
 
-/** What `docker login` has stored on a host. */
+/** What `DOCKER_AUTH_CONFIG` holds on a host, or else what `docker login` has stored there. */
 export async function storedLogin(host: Host, registry: string, step: Step): Promise<Login | undefined> {
   const key = loginKey(registry);
   const { auths, credHelpers, credsStore } = await configOn(host, step);
@@ -53,19 +71,15 @@ export async function storedLogin(host: Host, registry: string, step: Step): Pro
  */
 export async function useLogins(host: Host, logins: Logins, step: Step): Promise<Script> {
   if (Object.keys(logins).length === 0) return sh`:`;
-  const config = await configOn(host, step);
-  const [auths, credHelpers] = [{ ...asProperties(config.auths) }, { ...asProperties(config.credHelpers) }];
-  for (const [registry, login] of Object.entries(logins)) {
-    auths[loginKey(registry)] =
-      "username" in login ? { auth: Buffer.from(`${login.username}:${login.password}`).toString("base64") } : login;
-    // An empty helper makes Docker read the file, whatever credsStore says.
-    credHelpers[loginKey(registry)] = "";
-  }
+  const entries = mapValues(logins, (login) =>
+    "username" in login ? { auth: Buffer.from(`${login.username}:${login.password}`).toString("base64") } : login,
+  );
+  const config = withAuths(await configOn(host, step), entries);
   return sh`
     ${withScratch}
     for item in ${CONFIG_FOLDER}/*; do
       [ ! -e "$item" ] || [ "\${item##*/}" = config.json ] || ln -s "$item" "$scratch/"
     done
-    printf %s ${JSON.stringify({ ...config, auths, credHelpers })} >"$scratch/config.json"
-    export DOCKER_CONFIG="$scratch"`;
+    printf %s ${JSON.stringify(config)} >"$scratch/config.json"
+    export DOCKER_CONFIG="$scratch"; unset DOCKER_AUTH_CONFIG`;
 }

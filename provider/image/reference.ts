@@ -7,6 +7,7 @@ const TAG_SOURCE = "\\w[\\w.-]{0,127}";
 
 export const REPOSITORY = new RegExp(`^${NAME}$`);
 export const TAG = new RegExp(`^${TAG_SOURCE}$`);
+export const IMAGE_ID = /^sha256:[0-9a-f]{64}$/;
 export const REFERENCE = new RegExp(`^${NAME}(?::${TAG_SOURCE})?(?:@[a-z0-9]+:[a-fA-F0-9]{32,})?$`);
 
 /** `@key` stands for a property, and only the program can look that up. */
@@ -28,6 +29,10 @@ export function withTag(reference: string, tag: string): string {
 
 export function contentTag(digest: string): string {
   return digest.slice(0, 16);
+}
+
+export function hasContentTag(reference: string): boolean {
+  return /:[0-9a-f]{16}$/.test(reference);
 }
 
 /** As Docker tells a registry from the first folder of a name on Docker Hub. */

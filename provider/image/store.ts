@@ -2,28 +2,69 @@
 import { during, type Step } from "../common/step";
 import { lines } from "../common/text";
 import type { Host } from "../host/host";
-import { sh } from "../host/script";
+import { sh, type Script } from "../host/script";
+import { IMAGE_ID } from "./reference";
 
 /** Puts an image that the program builds onto a host. */
 export type Supplier = (host: Host, step: Step) => Promise<void>;
 
-/** Gives the id of each image that the host has. Only Docker's own "no such image" counts as missing. */
-export async function imageIds(host: Host, references: readonly string[], step: Step): Promise<Map<string, string>> {
-  const unique = [...new Set(references)];
-  if (unique.length === 0) return new Map();
-  const script = sh`
-    docker image inspect --format '{{.Id}}' -- ${unique} 2>/dev/null | {
+export interface Found {
+  readonly id: string;
+  /** As `linux/amd64`. Of an index, the one that the host prefers among those it has. */
+  readonly platform: string;
+}
+
+export interface Holdings {
+  /** The host's own. */
+  readonly platform: string;
+  /** By the reference or id that was asked for. */
+  readonly images: ReadonlyMap<string, Found>;
+}
+
+const FOUND = "{{.Id}} {{.Os}}/{{.Architecture}}";
+
+/** Prints a line for each. Only Docker's own "no such image" counts as missing. */
+function inspecting(unique: readonly string[]): Script {
+  return sh`
+    docker image inspect --format ${FOUND} -- ${unique} 2>/dev/null | {
       found=$(cat)
       [ "$(echo "$found" | grep -c .)" -eq ${unique.length} ] && echo "$found"
     } && exit
     for reference in ${unique}; do
-      if said=$(docker image inspect --format '{{.Id}}' -- "$reference" 2>&1); then echo "$said" | tail -n 1; continue; fi
+      if said=$(docker image inspect --format ${FOUND} -- "$reference" 2>&1); then echo "$said" | tail -n 1; continue; fi
       case $said in *[Nn]"o such image"*) echo missing ;; *) echo "$said" >&2; exit 1 ;; esac
     done`;
-  const ids = lines(await host.run("inspect images", script, step));
-  return new Map(
-    unique.flatMap((reference, index) => (ids[index]?.startsWith("sha256:") ? [[reference, ids[index]]] : [])),
-  );
+}
+
+function foundIn(rows: readonly string[], unique: readonly string[]): [string, Found][] {
+  return unique.flatMap((reference, index) => {
+    const [id = "", platform = ""] = rows[index]?.split(" ") ?? [];
+    return id.startsWith("sha256:") ? [[reference, { id, platform }]] : [];
+  });
+}
+
+async function findImages(host: Host, references: readonly string[], step: Step): Promise<[string, Found][]> {
+  const unique = [...new Set(references)];
+  return unique.length > 0 ? foundIn(lines(await host.run("inspect images", inspecting(unique), step)), unique) : [];
+}
+
+export async function holdingsOf(host: Host, references: readonly string[], step: Step): Promise<Holdings> {
+  const unique = [...new Set(references)];
+  const script = sh`docker version --format '{{.Server.Os}}/{{.Server.Arch}}'; ${inspecting(unique)}`;
+  const [platform = "", ...rows] = lines(await host.run("inspect images", script, step));
+  return { platform, images: new Map(foundIn(rows, unique)) };
+}
+
+/** For an image that has just been put there. */
+export async function findImage(host: Host, reference: string, step: Step): Promise<Found> {
+  const [[, found] = []] = await findImages(host, [reference], step);
+  if (found) return found;
+  throw new Error(`${reference} is gone from ${host.name}. Check whether something prunes its images, and run again.`);
+}
+
+/** Gives the id of each image that the host has. */
+export async function imageIds(host: Host, references: readonly string[], step: Step): Promise<Map<string, string>> {
+  return new Map((await findImages(host, references, step)).map(([reference, { id }]) => [reference, id]));
 }
 
 export async function imageId(host: Host, reference: string, step: Step): Promise<string | undefined> {
@@ -36,6 +77,9 @@ export async function pullImage(
   platform: string | undefined,
   step: Step,
 ): Promise<void> {
+  if (IMAGE_ID.test(reference)) {
+    throw new Error(`${host.name} lacks ${reference}, and an image's id cannot be pulled. Push it, and give its name.`);
+  }
   const script = sh`docker pull --quiet ${platform ? [`--platform=${platform}`] : []} -- ${reference}`;
   await during(step.report, `pulling ${reference}`, () => host.run(`pull ${reference}`, script, step));
 }

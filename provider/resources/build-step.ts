@@ -5,6 +5,7 @@ import { tidyPath } from "../cache/handle";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { validate } from "../common/validate";
 import { machineOf } from "../host/schema";
+import { buildOnBases } from "../image";
 import { partsOf } from ".";
 import { derived } from "./derived";
 
@@ -42,8 +43,9 @@ export const buildStep = derived({
       timeoutSeconds: settings.timeoutSeconds,
       async make(key, workspace, step) {
         const runner = run.hosts.get(settings.host);
-        await run.imageSuppliers.get(settings.image ?? "")?.(runner, step);
-        return runBuildStep({ ...settings, key, sources, runner, projectDirectory }, workspace, step);
+        return buildOnBases(runner, [settings.image ?? ""], run.imageSuppliers, step, () =>
+          runBuildStep({ ...settings, key, sources, runner, projectDirectory }, workspace, step),
+        );
       },
     };
   },

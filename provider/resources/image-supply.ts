@@ -1,14 +1,13 @@
 // Gets an Image to where it is needed by the cheapest way: it is there, another machine has it, or it is made.
-import { all } from "../common/parallel";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
-import { imageId, shipImage } from "../image";
+import { buildOnBases, holdingsOf, imageId, shipImage } from "../image";
 import { loginKey, storedLogin } from "../image/logins";
 import type { Recipe } from "../image/recipe";
 import { registryOf } from "../image/reference";
 import { AccessDenied, Registry } from "../image/registry";
 import type { ImageSettings } from "../image/schema";
-import { assertRunsHere } from "../image/store";
+import { assertRunsHere, findImage } from "../image/store";
 import { tagImage } from "../image/tags";
 import type { RunContext } from "./run-context";
 
@@ -34,6 +33,7 @@ export class ImageSupply {
   /** Several images may want one base at the same time. */
   private readonly arrivals = new Map<Host, Promise<void>>();
   private published?: Promise<{ registry: Registry; digest?: string }>;
+  private isMade = false;
   readonly builder: Host;
 
   constructor(
@@ -68,20 +68,35 @@ export class ImageSupply {
     if (platform === undefined) await assertRunsHere(this.builder, this.reference, step);
   }
 
+  /** Without `platform`, the tag does not say which processor the image is for. */
+  private async send(to: Host, platform: string | undefined, step: Step): Promise<void> {
+    const { reference, builder } = this;
+    if ((await imageId(builder, reference, step)) === undefined) await this.provide(builder, step);
+    const made = await findImage(builder, reference, step);
+    if (platform !== undefined && made.platform !== platform) {
+      throw new Error(
+        `platform: ${builder.name} has made ${reference} for ${made.platform}, and ${to.name} is ${platform}. Give its Image platform: "${platform}", or build it there.`,
+      );
+    }
+    // Two names may be one machine.
+    if ((await imageId(to, reference, step)) !== made.id) await shipImage(reference, builder, to, step);
+  }
+
   private async bring(to: Host, step: Step): Promise<void> {
     const { reference, builder, settings, recipe } = this;
-    if ((await imageId(to, reference, step)) !== undefined) return;
-    if (to !== builder) {
-      await this.provide(builder, step);
-      // Two names may be one machine.
-      if ((await imageId(to, reference, step)) === undefined) await shipImage(reference, builder, to, step);
-      return;
-    }
+    const { platform, images } = await holdingsOf(to, [reference], step);
+    const found = images.get(reference);
+    if (found && (settings.platform !== undefined || found.platform === platform)) return;
+    if (to !== builder) return this.send(to, settings.platform === undefined ? platform : undefined, step);
+    // One for another processor may have been sent here, so it is made anew. A pushed one is never made twice.
+    if (found && (settings.push || this.isMade)) return;
     const { registry, digest } = settings.push ? await this.lookUp(step) : { registry: undefined, digest: undefined };
     if (registry && digest !== undefined) return this.pull(registry, step);
-    await all(new Set(recipe.bases), async (base) => this.run.imageSuppliers.get(base)?.(builder, step));
     const logins = { ...settings.credentials, ...(registry?.login && { [registry.name]: registry.login }) };
-    await recipe.make(builder, reference, logins, step);
+    await buildOnBases(builder, recipe.bases, this.run.imageSuppliers, step, () =>
+      recipe.make(builder, reference, logins, step),
+    );
+    this.isMade = true;
   }
 
   /** Gives the digest. A content tag that the registry has is never overwritten: other stacks may run it. */

@@ -10,7 +10,10 @@ import { keepImages, keptAs } from "../docker/keep";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { Unreachable } from "../host/ssh-connection";
-import { imageIds, repositoryOf, shipImage } from "../image";
+import { holdingsOf, imageId, repositoryOf, shipImage } from "../image";
+import { storedLogin } from "../image/logins";
+import { registryOf } from "../image/reference";
+import { Registry } from "../image/registry";
 import { LABELS, nameOf, survey, type Cluster, type Task } from "./cluster";
 import { isAlive } from "./health";
 import { constraintsOf, type Model } from "./model";
@@ -34,6 +37,15 @@ export function pinOf({ image, build }: Service, id: string, digests: readonly s
   return digest === undefined || build || (digest === id && isSent) ? id : `${image}@${digest}`;
 }
 
+/** Whether the manager's registry has the image. One that cannot be asked is taken to lack it. */
+async function isInRegistry(host: Host, image: string, digest: string, step: Step): Promise<boolean> {
+  const name = registryOf(image);
+  const asked = storedLogin(host, name, step).then((login) =>
+    new Registry(name, host, login).digestOf(`${repositoryOf(image)}@${digest}`, step),
+  );
+  return (await asked.catch(() => step.signal.throwIfAborted())) !== undefined;
+}
+
 /** A service keeps its pin for as long as it keeps its image. `isOwn` tells those that the program builds. */
 export async function pinImages(
   site: Site,
@@ -47,12 +59,16 @@ export async function pinImages(
   const script = sh`docker image inspect --format '{{.Id}}{{range .RepoDigests}} {{.}}{{end}}' -- ${ids}`;
   const rows = ids.length > 0 ? lines(await site.host.run("inspect images", script, step)) : [];
   const canSend = nodes.length === 1 || site.nodes.length > 0;
-  return mapValues(model.services, (service, name) => {
-    const id = images[name] ?? "";
-    const isSame = current?.images[name] === id && current.model.services[name]?.image === service.image;
+  const pins = await all(Object.entries(model.services), async ([name, service]) => {
+    const [id, { image }] = [images[name] ?? "", service];
+    const kept = current?.images[name] === id && current.model.services[name]?.image === image && current.pins[name];
+    if (kept) return [name, kept] as const;
     const [, ...digests] = rows[ids.indexOf(id)]?.split(" ") ?? [];
-    return (isSame ? current.pins[name] : undefined) ?? pinOf(service, id, digests, canSend && isOwn(service.image));
+    const [pulled, sent] = [pinOf(service, id, digests, false), pinOf(service, id, digests, true)];
+    const isSent = pulled !== sent && canSend && (isOwn(image) || !(await isInRegistry(site.host, image, id, step)));
+    return [name, isSent ? sent : pulled] as const;
   });
+  return Object.fromEntries(pins);
 }
 
 /** A node that does not answer is passed over. Whether Swarm counts on it shows in `pullEverywhere`. */
@@ -65,15 +81,40 @@ export async function onNodes(site: Site, step: Step, work: (node: Host) => Prom
   );
 }
 
-export async function sendImages(site: Site, { pins }: Revision, step: Step): Promise<void> {
-  const ids = [...new Set(Object.values(pins))].filter((pin) => pin.startsWith("sha256:"));
-  if (ids.length === 0) return;
-  const keeper = keeperOf(site.projectName);
+/**
+ * Sends the images that are not pinned by digest, and gives the pins under which every node knows them. The two image
+ * stores give one image different ids, and such an image is run by the tag that keeps it, which has the manager's id in it.
+ */
+export async function sendImages(
+  site: Site,
+  { model, images, pins }: Pick<Revision, "model" | "images" | "pins">,
+  step: Step,
+): Promise<Record<string, string>> {
+  const tagOf = (id: string): string => keptAs(keeperOf(site.projectName), id);
+  const sent = Object.entries(images).filter(([name, id]) => pins[name] === id || pins[name] === tagOf(id));
+  const ids = [...new Set(sent.map(([, id]) => id))];
+  if (ids.length === 0 || site.nodes.length === 0) return pins;
+  const { images: own } = await holdingsOf(site.host, ids, step);
+  const renamed = new Set<string>();
   await onNodes(site, step, async (node) => {
-    const present = await imageIds(node, ids, step);
-    for (const id of ids) if (!present.has(id)) await shipImage(keptAs(keeper, id), site.host.unlocked, node, step);
-    await node.run("tag the images to keep", keepImages(keeper, ids), step);
+    const { platform, images: present } = await holdingsOf(node, [...ids, ...ids.map(tagOf)], step);
+    const fitting = ids.filter((id) => {
+      const services = sent.flatMap(([name, each]) => (each === id ? (model.services[name] ?? []) : []));
+      const made = own.get(id)?.platform;
+      if (made === platform || services.some((service) => service.platform !== undefined)) return true;
+      step.report.warn(
+        `nodes: ${node.name} is ${platform}, and is not sent ${services[0]?.image}, which is for ${made}. Set the service's platform if it is to be emulated.`,
+      );
+      return false;
+    });
+    for (const id of fitting.filter((each) => !present.has(each))) {
+      if (!present.has(tagOf(id))) await shipImage(tagOf(id), site.host.unlocked, node, step);
+      if ((await imageId(node, tagOf(id), step)) !== id) renamed.add(id);
+    }
+    const had = fitting.filter((id) => present.has(id));
+    if (had.length > 0) await node.run("tag the images to keep", keepImages(keeperOf(site.projectName), had), step);
   });
+  return mapValues(pins, (pin) => (renamed.has(pin) ? tagOf(pin) : pin));
 }
 
 export function removePullers({ projectName }: Site): Script {
@@ -110,9 +151,9 @@ function judgePull(pull: Pull, tasks: readonly Task[], isLate: boolean): string 
   const heard = tasks.filter(({ isLost }) => !isLost);
   const lacking = heard.filter(({ Status }) => Status.State === "rejected");
   if (lacking[0]) {
-    const remedy = pull.pin.startsWith("sha256:")
-      ? "No registry has it. Push it to one, or name the nodes in `nodes` to have it sent."
-      : "Check that they reach its registry, and the manager's `docker login`.";
+    const remedy = pull.pin.includes("@")
+      ? "Check that they reach its registry, and the manager's `docker login`."
+      : "No registry has it. Push it to one, or name the nodes in `nodes` to have it sent.";
     const nodes = lacking.map(({ node }) => nameOf(node)).sort();
     throw new Error(`${at}: ${nodes.join(", ")} cannot get ${image} (${lacking[0].Status.Err}). ${remedy}`);
   }

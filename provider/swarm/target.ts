@@ -61,20 +61,25 @@ export class SwarmTarget extends HostedTarget<Revision> {
     const staged = (this.staged =
       wanted.returnsTo === undefined
         ? await this.newRevision(current, cluster, step)
-        : returningTo(site.record, wanted.returnsTo, wanted.origin));
-    if (wanted.returnsTo !== undefined) await assertImagesAreKept(site.host, Object.values(staged.images), step);
+        : await this.earlierRevision(wanted.returnsTo, step));
     await validateOnSwarm(site, staged, current, step);
     await storeObjects(site, staged, wanted.files, step);
-    if (!staged.adopted) await sendImages(site, staged, step);
     await pullEverywhere(site, staged, current, cluster, step);
     return staged.number !== current?.number;
+  }
+
+  private async earlierRevision(number: number, step: Step): Promise<Revision> {
+    const { site, wanted } = this;
+    const earlier = returningTo(site.record, number, wanted.origin);
+    await assertImagesAreKept(site.host, Object.values(earlier.images), step);
+    return earlier.adopted ? earlier : { ...earlier, pins: await sendImages(site, earlier, step) };
   }
 
   private async newRevision(current: Revision | undefined, cluster: Cluster, step: Step): Promise<Revision> {
     const { site, wanted } = this;
     const { model, files, suppliers, secrets } = wanted;
     const { images, brought } = await stageImages(
-      { host: site.host, layout: site.layout, projectName: keeperOf(site.projectName) },
+      { host: site.host, layout: site.layout, record: site.record, projectName: keeperOf(site.projectName) },
       restartingPartOf(model),
       current && { model: restartingPartOf(current.model), images: current.images },
       { builds: files.builds, suppliers },
@@ -82,7 +87,8 @@ export class SwarmTarget extends HostedTarget<Revision> {
     );
     this.brought = brought;
     const isOwn = (image: string): boolean => suppliers.has(image);
-    const pins = await pinImages(site, { model, images }, current, isOwn, cluster, step);
+    const own = await pinImages(site, { model, images }, current, isOwn, cluster, step);
+    const pins = await sendImages(site, { model, images, pins: own }, step);
     const isSame = current !== undefined && same([current.model, current.pins], [model, pins]) && !current.adopted;
     return {
       number: (current?.number ?? 0) + Number(!isSame),

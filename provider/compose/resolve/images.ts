@@ -1,11 +1,12 @@
 // Decides each service's image: replaced, retagged, or built and named after its content.
 import { resolve } from "node:path";
 import { gatherFaults, InputError } from "../../common/errors";
-import { digestOf, mapValues, omit } from "../../common/json";
+import { asProperties, digestOf, mapValues, omit } from "../../common/json";
 import { hasUnknown, UNKNOWN } from "../../common/unknown";
 import type { Tree } from "../../host/tree";
 import { contentTag, readBuildContext, repositoryOf, scanContextFolder, withTag, type BuildContext } from "../../image";
 import { isRelative, type Build, type Service } from "../model";
+import { isInherited, withOtherImages } from "../other-images";
 import type { ComposeArguments } from "../schema";
 
 /** What was read from disk for a `build:` service. */
@@ -15,10 +16,18 @@ export interface BuildSources {
   readonly additional: Record<string, Tree>;
   /** The services whose images this build starts from. */
   readonly bases: string[];
+  /** Texts that may name an Image of the program. */
+  readonly images: string[];
 }
 
 /** These say where a build's files are or how fast it is, not what it makes. */
 const NOT_CONTENT = ["context", "dockerfile", "additional_contexts", "tags", "cache_from", "cache_to"];
+
+/** Its hooks that ran in the former image follow. */
+function setImage(service: Service, image: string): void {
+  const following = withOtherImages(service, (other) => (isInherited(other, service) ? image : other.reference));
+  Object.assign(service, following, { image });
+}
 
 export function replaceImages(
   services: Record<string, Service>,
@@ -26,7 +35,7 @@ export function replaceImages(
 ): void {
   for (const [name, service] of Object.entries(services)) {
     const [image, tag] = [images[name], tags[name]];
-    if (image !== undefined) Object.assign(service, { image, build: undefined });
+    if (image !== undefined) setImage(Object.assign(service, { build: undefined }), image);
     if (tag === undefined) continue;
     if (!service.image) {
       throw InputError.at(
@@ -34,7 +43,7 @@ export function replaceImages(
         `${name} is built, and has no image to tag. Give it an \`image:\`, or use \`images\`.`,
       );
     }
-    service.image = withTag(service.image, tag);
+    setImage(service, withTag(service.image, tag));
   }
 }
 
@@ -74,6 +83,11 @@ async function readSources(
     bases: Object.entries(services)
       .filter(isBase)
       .map(([other]) => other),
+    images: [
+      ...parents,
+      ...Object.values(asProperties(build.args)).map(String),
+      ...Object.values(build.additional_contexts ?? {}).map((url) => url.replace("docker-image://", "")),
+    ],
   };
 }
 
@@ -123,12 +137,18 @@ export async function nameBuiltImages(
           .toLowerCase()
           .match(/[a-z0-9]+/g)
           ?.join("-");
-    service.image = `${repository}:${digest(name, [])}`;
-    if (!declared) continue;
-    build.tags = [...new Set([declared, ...(build.tags ?? [])])];
-    // A worker that names the image of a built service runs that very build.
+    const image = `${repository}:${digest(name, [])}`;
+    setImage(service, image);
+    if (declared) build.tags = [...new Set([declared, ...(build.tags ?? [])])];
+    // A worker, a hook or a volume that names the image of a built service gets that very build.
+    const isNamed = (reference: string): boolean => sameImage(reference, declared ?? `${projectName}-${name}`);
     for (const other of Object.values(services)) {
-      if (!other.build && sameImage(other.image, declared)) other.image = service.image;
+      if (declared && !other.build && isNamed(other.image)) setImage(other, image);
+      // A volume may also name the service.
+      const following = withOtherImages(other, ({ reference, of }) =>
+        isNamed(reference) || (!declared && of === "volume" && reference === name) ? image : reference,
+      );
+      Object.assign(other, following);
     }
   }
   return sources;
