@@ -3,6 +3,7 @@ import { defineProbe, readyWords } from "../docker/readiness";
 import { sequence, sh, type Script } from "../host/script";
 import { DEFAULT_NETWORK, envOf, mountsOf } from "./command";
 import { mountWord, volumeFor } from "./mounts";
+import { prepareMounts } from "./permissions";
 import type { Revision } from "./record";
 import type { ContainerModel } from "./schema";
 import { unitNameOf } from "./unit";
@@ -66,6 +67,7 @@ function run(model: ContainerModel, image: Revision["image"], directory: string)
     for file in ${zoneFiles}; do [ ! -f "$file" ] || set -- "--volume=$file:$file:ro" "$@"; done
     lent=${lent}
     ${sequence(volumes)}
+    ${prepareMounts(model, image, directory)}
     for folder in ${folders}; do [ -e "$folder" ] || mkdir -p "$folder"; done
     stopping=
     trap 'stopping=yes' TERM
@@ -90,6 +92,7 @@ function awaitReady(model: ContainerModel): Script {
     while :; do
       case $(probe "$name" ${readyWords(model.ready)}) in
         ready) exit 0 ;;
+        unreachable) exit 1 ;;
         unhealthy)
           echo "$name is unhealthy. Its healthcheck said:"
           docker container inspect --format '{{json .State.Health.Log}}' -- "$name" | sed 's/.*"Output":"//; s/\\(\\\\n\\)*"}]$//'
