@@ -1,8 +1,8 @@
 // Mends what Compose prints and cannot read back. It is done on the way to the host, so that fingerprints stay as they are.
 import { asList, asProperties, filterValues, mapValues, omit, same, type Properties } from "../common/json";
 import { sh, type Script } from "../host/script";
-import { SECCOMP_PROFILE } from "./model";
-import { canonicalContainer } from "./resolve/canonical";
+import { SECCOMP_PROFILE, type Build } from "./model";
+import { canonicalContainer, canonicalGrant } from "./resolve/canonical";
 
 const SIZES = ["mem_limit", "mem_reservation", "mem_swappiness", "memswap_limit", "shm_size"];
 /** What a `pre_start` hook may have before Compose 5.6. */
@@ -29,6 +29,12 @@ function ownPartOf(hook: Properties, service: Properties): Properties {
 export function readable(service: Properties): Properties {
   const hooks = asList(service.pre_start).map((hook) => withSignedSizes(ownPartOf(asProperties(hook), service)));
   return { ...withSignedSizes(service), ...(hooks.length > 0 && { pre_start: hooks }) };
+}
+
+/** Newer versions print a mode as text, and older ones take it only as a number. */
+export function readableBuild(build: Build): Properties {
+  const secrets = build.secrets?.map((grant) => ({ ...grant, mode: canonicalGrant(grant, "").mode }));
+  return { ...withSignedSizes(build), secrets };
 }
 
 const TOO_OLD =

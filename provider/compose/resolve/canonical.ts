@@ -43,7 +43,7 @@ function canonicalMount(mount: Mount, createsPath: CreatesPath): Mount {
   };
 }
 
-function canonicalGrant(grant: Grant, defaultFolder: string): Grant {
+export function canonicalGrant(grant: Grant, defaultFolder: string): Grant {
   const mode = typeof grant.mode === "string" ? parseInt(grant.mode.replace("o", ""), 8) : grant.mode;
   return { ...grant, mode, target: grant.target === defaultFolder + grant.source ? undefined : grant.target };
 }
