@@ -1,15 +1,17 @@
 import { sh } from "../../provider/host/script";
 import { install, uninstall } from "../../provider/systemd/install";
-import { freePort, get, HOST2, hostSpec, newUserOn, on } from "../support/hosts";
+import { BOTH_HOSTS, freePort, get, HOST2, hostSpec, isNewest, newUserOn, on } from "../support/hosts";
 import { idle, web } from "../support/project";
 import { deployment, uniqueName, unitOn } from "../support/units";
 import { until } from "../support/waiting";
 
+const [OLD, NEW] = BOTH_HOSTS.toSorted((a, b) => Number(isNewest(a)) - Number(isNewest(b)));
 const FAILING = { verify: [{ command: "false" }] };
 
 function stack(defaults = {}, host = "host2") {
   const name = uniqueName();
-  const list = (flags) => on("host2", `docker ps ${flags} --filter label=com.docker.compose.project=${name} | sort`);
+  const machine = host.replace(/.*@/, "");
+  const list = (flags) => on(machine, `docker ps ${flags} --filter label=com.docker.compose.project=${name} | sort`);
   return {
     name,
     app: deployment("ComposeStack", host, {
@@ -18,9 +20,9 @@ function stack(defaults = {}, host = "host2") {
       services: { db: idle() },
       ...defaults,
     }),
-    unit: unitOn("host2", `${name}.service`),
+    unit: unitOn(machine, `${name}.service`),
     running: async () => (await list(`--format '{{.Label "com.docker.compose.service"}}'`)).split("\n").filter(Boolean),
-    starts: () => on("host2", `docker inspect -f '{{.Id}} {{.State.StartedAt}}' ${name}-db-1`),
+    starts: () => on(machine, `docker inspect -f '{{.Id}} {{.State.StartedAt}}' ${name}-db-1`),
   };
 }
 
@@ -115,7 +117,9 @@ test("missing permissions and someone else's unit are told before anything chang
   expect(await app.upFails({ ...asDeploy, boot: "systemd" })).toMatch(
     /deploy may not write systemd's units.*host.sudo/,
   );
-  expect(await app.upFails({ ...asDeploy, boot: "lsb" })).toContain("deploy may not write init scripts");
+  expect(await app.upFails({ host: hostSpec(`deploy@${OLD}`), boot: "lsb" })).toContain(
+    "deploy may not write init scripts",
+  );
   expect(await app.upFails({ ...asDeploy, dataDirectory: `/srv/${name}` })).toContain(
     "dataDirectory: deploy may not write in /srv",
   );
@@ -131,22 +135,39 @@ test("missing permissions and someone else's unit are told before anything chang
 });
 
 test("an init script starts and stops the stack, and the data folder outlives it", async () => {
-  const { app, name, running } = stack({ boot: "lsb", services: { db: idle({ volumes: ["./db:/db"] }) } });
+  const { app, name, running } = stack({ boot: "lsb", services: { db: idle({ volumes: ["./db:/db"] }) } }, OLD);
   const dataDirectory = `/srv/${name}`;
   await app.up({ dataDirectory });
-  await on("host2", `docker exec ${name}-db-1 touch /db/row; touch ${dataDirectory}/theirs`);
-  expect(await on("host2", `/etc/init.d/${name} stop; /etc/init.d/${name} status || echo $?`)).toBe("stopped\n3");
-  await on("host2", `/etc/init.d/${name} start; rm /etc/rc?.d/S*${name}`);
+  await on(OLD, `docker exec ${name}-db-1 touch /db/row; touch ${dataDirectory}/theirs`);
+  expect(await on(OLD, `/etc/init.d/${name} stop; /etc/init.d/${name} status || echo $?`)).toBe("stopped\n3");
+  await on(OLD, `/etc/init.d/${name} start; rm /etc/rc?.d/S*${name}`);
   await app.refresh();
   expect([await running(), app.state.drift]).toEqual([["db"], { [`/etc/init.d/${name}`]: "disabled" }]);
   expect(await app.upFails({})).toContain(`the data is in ${dataDirectory}, and Berth does not move it`);
-  await on("host2", "systemctl daemon-reload");
+  await on(OLD, "systemctl daemon-reload");
   await app.up({ dataDirectory, boot: "systemd" });
   await app.destroy();
-  expect(await on("host2", `find /etc/init.d /etc/rc?.d -name '*${name}'; ls ${dataDirectory}/db`)).toBe("row");
+  expect(await on(OLD, `find /etc/init.d /etc/rc?.d -name '*${name}'; ls ${dataDirectory}/db`)).toBe("row");
   await app.up({ dataDirectory, removeDataOnDestroy: true });
   await app.destroy();
-  expect(await on("host2", `ls ${dataDirectory}`)).toBe("theirs");
+  expect(await on(OLD, `ls ${dataDirectory}`)).toBe("theirs");
+});
+
+test("a systemd that runs no init scripts refuses one, and a stack that has one there can leave it", async () => {
+  const { app, name, unit, running, starts } = stack({}, NEW);
+  const advice = /boot: \S+ has systemd \d+, which runs no init scripts.*Set boot to "systemd"/;
+  expect([await app.upFails({ boot: "lsb" }), await running()]).toEqual([expect.stringMatching(advice), []]);
+
+  // As the host was before its upgrade.
+  const generator = "/run/systemd/system-generators/systemd-sysv-generator";
+  await on(NEW, `mkdir -p $(dirname ${generator}); ln -sf /bin/true ${generator}`);
+  await app.up({ boot: "lsb" }).finally(() => on(NEW, `rm ${generator}`));
+  const before = await starts();
+  await app.up({ boot: { type: "lsb", description: "changed" } });
+  expect(app.output).toMatch(advice);
+  await app.up({ boot: "systemd" });
+  const scripts = await on(NEW, `find /etc/init.d /etc/rc?.d -name '*${name}'`);
+  expect([await unit.state(), scripts, await starts()]).toEqual(["active enabled", "", before]);
 });
 
 test("a crontab keeps its other lines, also with two stacks at once", async () => {

@@ -24,6 +24,12 @@ function isSameSlot(a: Launcher, b: Launcher | undefined): boolean {
 export async function checkBoot(site: Site, model: Model, adopt: boolean, step: Step): Promise<Original | undefined> {
   const launcher = launcherOf(model, site.layout.directory);
   const installed = site.record.launchers ?? [];
+  const obstacle = launcher && (await MECHANISMS[launcher.type].obstacle?.(placeOf(site), step));
+  if (obstacle !== undefined) {
+    // On a host that was upgraded under the stack, an urgent release or a rollback must still go out.
+    if (!installed.some(({ type }) => type === launcher?.type)) throw new Error(obstacle);
+    step.report.warn(obstacle);
+  }
   for (const each of [...installed.filter((old) => !isSameSlot(old, launcher)), ...(launcher ? [launcher] : [])]) {
     await site.host.run(`use boot: "${each.type}"`, MECHANISMS[each.type].requirements(each), step);
   }

@@ -29,6 +29,8 @@ export interface Place {
 interface Mechanism {
   /** Fails where the user or the host cannot have it. */
   requirements(launcher: Launcher): Script;
+  /** Why the host would not run it at boot, though it could be installed and removed. */
+  obstacle?(place: Place, step: Step): Promise<string | undefined>;
   /** Throws if the name is someone else's, unless that is to be adopted. */
   claim(launcher: Launcher, place: Place, adopt: boolean, step: Step): Promise<Original | undefined>;
   drift(launcher: Launcher, place: Place, step: Step): Promise<string | undefined>;
@@ -106,12 +108,28 @@ function register(path: string, isEnabled: boolean): Script {
 
 const withSystemPath = sh`PATH=$PATH:/usr/sbin:/sbin`;
 
+/** systemd runs init scripts through this generator, which it dropped in version 260. */
+const SYSV_GENERATORS = ["/run", "/etc", "/usr/local/lib", "/usr/lib", "/lib"].map(
+  (root) => `${root}/systemd/system-generators/systemd-sysv-generator`,
+);
+
 const lsb: Mechanism = {
   requirements: () => sh`
     ${withSystemPath}
     [ "$(id -u)" = 0 ] || { echo "$(id -un) may not write init scripts." ${NEEDS_ROOT} >&2; exit 1; }
     command -v update-rc.d >/dev/null || command -v chkconfig >/dev/null ||
       { echo "It has neither update-rc.d nor chkconfig. Set boot to cron." >&2; exit 1; }`,
+
+  async obstacle({ host }, step) {
+    const script = sh`
+      [ -d /run/systemd/system ] || exit 0
+      for generator in ${SYSV_GENERATORS}; do [ ! -f "$generator" ] || exit 0; done
+      systemctl --version | { read -r name version _; echo "$name $version"; cat >/dev/null; }`;
+    const init = (await host.run("look at the init system", script, step)).trim();
+    return init === ""
+      ? undefined
+      : `boot: ${host.name} has ${init}, which runs no init scripts, so "lsb" starts nothing at boot. Set boot to "systemd".`;
+  },
 
   async claim(launcher, place, adopt, step) {
     const { text, isEnabled } = await readInitScript(launcher, place, step);
