@@ -26,6 +26,13 @@ export interface Event extends Provenance {
   readonly parts?: Record<string, string>;
 }
 
+/** "return failed": `berth rollback` could not bring the earlier revision back, and the later one has stayed. */
+export type Setback = "rolled back" | "return failed";
+
+export function setbackOf(undone: Provenance | undefined): Setback {
+  return undone?.returned ? "return failed" : "rolled back";
+}
+
 function standing<Revision extends Numbered>(
   { held, finished }: HostRecord<Revision>,
   number: number,

@@ -1,6 +1,15 @@
 // What a host remembers of any deployment: who owns it, and its finished, held and pending revisions.
 import { z } from "zod";
-import { earlierThan, withEvent, withOpenEvent, type Event, type Provenance } from "./history";
+import {
+  earlierThan,
+  openOf,
+  setbackOf,
+  withEvent,
+  withOpenEvent,
+  type Event,
+  type Provenance,
+  type Setback,
+} from "./history";
 import { asProperties, parseJson } from "./json";
 import type { Standing } from "./target";
 
@@ -28,6 +37,8 @@ export interface HostRecord<Revision extends Numbered> {
   /** The finished revisions before that one, the newest first. */
   earlier?: Revision[];
   history?: Event[];
+  /** Set where the last release is not the one that runs. One that changed nothing here has no event to say so. */
+  setback?: Setback;
   /** Set before the first container is touched, and cleared after the last. */
   pending?: {
     readonly phase: "upgrading" | "rolling-back" | "finishing";
@@ -106,6 +117,7 @@ export const transitions = {
       instance: by.id,
       removesData: by.removesData,
       undo: undefined,
+      setback: undefined,
       pending: { phase: "finishing", revisions: [] },
     };
   },
@@ -123,6 +135,7 @@ export const transitions = {
   rollBack<Revision extends Numbered>(record: HostRecord<Revision>): Partial<HostRecord<Revision>> {
     return {
       history: withOpenEvent(record, "rolled back"),
+      setback: record.pending?.phase === "finishing" || !record.pending ? record.setback : setbackOf(openOf(record)),
       pending: { ...record.pending, phase: "rolling-back", revisions: record.pending?.revisions ?? [] },
     };
   },

@@ -47,6 +47,8 @@ export interface Target {
   cleanUp(step: Step): Promise<void>;
   /** Gives up the held upgrade, so that `rollBack` returns to the last finished revision. */
   abandonHeld(step: Step): Promise<void>;
+  /** Until the signal aborts, the verdict is a rollback. A host may then complete it the moment that the deployer dies. */
+  expectRollback?(until: AbortSignal): void;
   rollBack(step: Step): Promise<void>;
   /** Records that the rollback is complete and healthy. */
   confirmRollback(step: Step): Promise<void>;

@@ -4,6 +4,7 @@ import { BOOKKEEPING, delayed, during, poll, withStatus, type Step } from "../co
 import { lines } from "../common/text";
 import { putFile } from "../host/files";
 import { sequence, sh, type Script } from "../host/script";
+import { forEachUndo } from "../hosted/warden";
 import { install, removeFiles, restoreOriginal, start, stop, stopAlone, uninstall } from "../systemd/install";
 import { installationDrift, isActive, listIn, readUnit, type UnitStatus } from "../systemd/status";
 import { unitsOf } from "../systemd/schema";
@@ -116,6 +117,9 @@ function needsStart({ record, directory }: Site, revision: Revision, status: Uni
   );
 }
 
+/** While it exists, the unit runs the revision that the undo returns to, or nothing, and so needs no restart. */
+export const RUNS_PREVIOUS = sh`"$undo/runs-previous"`;
+
 /** Says whether it started the unit. */
 export async function converge(site: Site, revision: Revision, isRollback: boolean, step: Step): Promise<boolean> {
   const { model } = revision;
@@ -149,11 +153,13 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
   const restart = starts && !isGroup(model) ? [sh`rm -f ${exitCodePath(site.directory)}`, stopAlone(plan.name)] : [];
   // Installed before the stop, so that a start which a dependant asks for meanwhile is the new revision's.
   const scripts = [
+    isRollback ? sh`:` : forEachUndo(site.directory, sh`rm -f ${RUNS_PREVIOUS}`),
     ...(last ? [] : makeWay(site, plan.name)),
     isStarted(model) || isGroup(model) ? sh`:` : stop(plan.name),
     ...placeFiles(site, model, texts),
     ...(isInstalled ? [] : [removeFiles(stale), install(plan)]),
     ...restart,
+    isRollback && restart.length > 0 ? forEachUndo(site.directory, sh`touch ${RUNS_PREVIOUS} || :`) : sh`:`,
     starts ? start(plan.name) : !isStarted(model) && isGroup(model) ? sh`systemctl stop -- ${plan.name}` : sh`:`,
   ];
   await during(step.report, `${plan.name}: ${starts ? "starting" : "installing"}`, () =>

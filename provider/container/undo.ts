@@ -3,7 +3,7 @@ import { sequence, sh, type Script } from "../host/script";
 import type { Undo } from "../hosted/warden";
 import { install, removeFiles, start, stop, stopAlone } from "../systemd/install";
 import type { UnitPlan } from "../systemd/unit-file";
-import { placeFiles, privateTexts, removalOf, renderRevision, revival } from "./converge";
+import { placeFiles, privateTexts, removalOf, renderRevision, revival, RUNS_PREVIOUS } from "./converge";
 import { exitCodePath, fingerprintOf, type Revision, type UnitRecord } from "./record";
 import { isGroup } from "./schema";
 import { RESTARTED, type Site } from "./site";
@@ -26,8 +26,11 @@ function restoration(site: Site, from: Revision, to: Revision, replaced: readonl
   const restarts = isStarted(model) && !isGroup(model) && mayRunAnother && !isLeftRunning;
   // At boot it has a start job already, which a stop would cancel along with those of its dependants.
   const halt = sh`
-    rm -f ${exitCodePath(site.directory)}
-    case $(systemctl is-active -- ${plan.name}) in inactive) ;; *) ${stopAlone(plan.name)} ;; esac
+    if [ ! -e ${RUNS_PREVIOUS} ] || systemctl is-failed --quiet -- ${plan.name}; then
+      rm -f ${exitCodePath(site.directory)}
+      case $(systemctl is-active -- ${plan.name}) in inactive) ;; *) ${stopAlone(plan.name)} ;; esac
+      touch ${RUNS_PREVIOUS} || :
+    fi
     echo ${RESTARTED} || :`;
   return [
     isStarted(model) ? sh`:` : stop(plan.name),
@@ -68,7 +71,8 @@ export function undoOf(
   const preparation = sh`
     for unit in ${name === undefined ? sh`` : related(name, "RequiredBy,BoundBy")}; do
       if systemctl is-active --quiet -- "$unit"; then printf '%s\\n' "$unit"; fi
-    done >"$undo/dependants"`;
+    done >"$undo/dependants"
+    ${to && site.record.running === fingerprintOf(to) ? sh`touch ${RUNS_PREVIOUS}` : sh`:`}`;
   // A target comes after its units, which must not wait for it.
   const before = isGroup(from.model) ? [] : [...new Set(plans.map((plan) => plan.name))];
   return { script, preparation, before };

@@ -5,6 +5,7 @@ import { currentOf, revisionsOf, transitions, upgradingOf, type HostRecord, type
 import type { Step } from "../common/step";
 import type { Standing, Target } from "../common/target";
 import type { WantedOnHost } from "../docker/wanted";
+import { offerHandover } from "./handover";
 import type { RecordedSite } from "./site";
 import type { Undo } from "./warden";
 
@@ -112,6 +113,11 @@ export abstract class HostedTarget<Revision extends Numbered> implements Target 
     const { held, finished } = site.record;
     const armed = held && (await this.armed(upgradingOf(site.record) ?? held, finished, step));
     await site.save({ ...transitions.abandon(site.record), ...armed }, step);
+  }
+
+  expectRollback(until: AbortSignal): void {
+    const { site } = this;
+    if (site.lock) void offerHandover(site.lock.host, () => site.record.undo !== undefined, until);
   }
 
   async rollBack(step: Step): Promise<void> {

@@ -2,9 +2,11 @@
 import { lines } from "../common/text";
 import { sequence, sh, type Script } from "../host/script";
 import { installHook, removeHook } from "./boot-hook";
-import { DEFINE_IS_FREE, HALT_SECONDS, lockName, READ_BOOT } from "./lock-scripts";
+import { DEFINE_WATCH_RIVAL } from "./handover";
+import { DEFINE_IS_FREE, HALT_SECONDS, lockName, READ_BOOT, tokenOf } from "./lock-scripts";
 
 const FOLDER = "berth-undo-1";
+const HOST_TOKEN = "host-";
 const MOST_TRIES = 10;
 const LONGEST_TRY_SECONDS = 900;
 /** At boot they would be unset, and Docker's client might then speak to another daemon. */
@@ -32,6 +34,8 @@ export interface Ward {
 export interface Traces {
   /** A deployer is at work, or has died at it. */
   readonly isLocked: boolean;
+  /** The lock is the host's own. */
+  readonly isUndoing: boolean;
   readonly hasUndo: boolean;
   /** By id: how far the host has come, and the lines that a complete script printed. */
   readonly undone: ReadonlyMap<string, { readonly isComplete: boolean; readonly printed: readonly string[] }>;
@@ -44,11 +48,12 @@ umask 077
 undo=${`${FOLDER}.${id}`}
 . "./$undo/environment"
 ${READ_BOOT}
-own=${lockName(leaseSeconds, `host-${id}`)}
+own=${lockName(leaseSeconds, HOST_TOKEN + id)}
 ${DEFINE_IS_FREE}
+${DEFINE_WATCH_RIVAL}
 # The lock is moved, not made: the disk may be full.
 take() {
-  is_free || return
+  is_free || { watch_rival; return 1; }
   mkdir -p "$undo/lock" && touch "$undo/lock" && mv "$undo/lock" "$own" || return
   is_free || { give; return 1; }
 }
@@ -117,6 +122,11 @@ export function arm(ward: Ward, { script, files, preparation, before }: Undo): S
     fi`;
 }
 
+/** Runs the script for each undo that waits in the folder, with `$undo` set as it is for that. */
+export function forEachUndo(directory: string, script: Script): Script {
+  return sh`for undo in ${directory}/${FOLDER}.*; do [ ! -d "$undo" ] || { ${script}; }; done`;
+}
+
 /** Each warden ends with its folder. */
 export function disarm(directory: string): Script {
   return sh`${removeHook(directory)}; rm -rf ${directory}/${FOLDER}.*`;
@@ -138,6 +148,7 @@ export function parseTraces(text: string): Traces {
   const undos = rows.filter(([name]) => name?.startsWith(FOLDER));
   return {
     isLocked: undos.length < rows.length,
+    isUndoing: rows.some(([name = ""]) => tokenOf(name).startsWith(HOST_TOKEN)),
     hasUndo: undos.length > 0,
     undone: new Map(
       undos.flatMap(([name = "", state, ...printed]) =>

@@ -6,20 +6,33 @@ import type { Standing } from "../common/target";
 import { indent } from "../common/text";
 import { DIAGNOSIS, settleLimit, stepOf, type Member, type ReleaseContext } from "./member";
 import { newReleaseId, remediesFor, type Remedy } from "./recovery";
-import { describeRollback, rollBack } from "./rollback";
+import { describeRollback, expectingRollback, rollBack } from "./rollback";
 import { Rollout } from "./rollout";
 
+/** A failure of a release on targets that are its own. As this very class, it has touched nothing that runs. */
+export class ReleaseFailure extends Error {
+  /** The names of the members that have been taken back. */
+  readonly rolledBack: readonly string[];
+
+  constructor(message: string, options: ErrorOptions & { rolledBack?: readonly Member[] } = {}) {
+    super(message, options);
+    this.rolledBack = options.rolledBack?.map(({ name }) => name) ?? [];
+  }
+}
+
 /** A failure after which the members run neither wholly what they ran before, nor a finished new revision. */
-export class Unsettled extends Error {}
+export class Unsettled extends ReleaseFailure {}
 
 /** A failure after which the previous revision runs again. */
-export class RolledBack extends Error {}
+export class RolledBack extends ReleaseFailure {}
 
 export const NOTHING_HELD =
   "No upgrade is held, so none is rolled back. To undo a finished release, deploy the earlier version.";
 
 export const HOLD_IN_THE_WAY =
   'A change is held already, and the server keeps one rollback a service. Set finish to "finish" or "rollback" first.';
+
+const NOT_COMPLETED = "The earlier release could not be completed";
 
 /** In the order in which a member can need them. */
 const RECOVERIES = [
@@ -30,7 +43,7 @@ const RECOVERIES = [
 ] as const;
 
 function rollbackFailure(error: unknown): string {
-  return `The rollback FAILED:\n${indent(messageOf(error))}\nThe next \`pulumi up\` carries on from here.`;
+  return `The rollback FAILED:\n${indent(messageOf(error))}`;
 }
 
 export class Release {
@@ -54,8 +67,7 @@ export class Release {
     await this.recover();
     await this.clearTheWay();
     const isNew = (await this.stage()) || this.staying.length < this.members.length;
-    const rollout = new Rollout(this.staying, this.context);
-    await rollout.run(newReleaseId([...this.standings.values()])).catch((error: unknown) => this.fail(error, rollout));
+    await this.rollOut();
     const shouldHold =
       finish === "hold" &&
       (isNew || this.where(({ held, interrupted }) => held || interrupted === "upgrade").length > 0);
@@ -63,10 +75,44 @@ export class Release {
     return shouldHold;
   }
 
+  /** Ends what earlier runs have left, and deploys nothing. Gives the members that it has rolled back. */
+  async recoverOnly(): Promise<Member[]> {
+    await this.inspect();
+    const goingBack = this.needing("rollBack");
+    const failures = await this.applyRemedies();
+    if (failures.length === 0) return goingBack;
+    const causes = failures.join("\n");
+    throw new Unsettled(goingBack.length > 0 ? rollbackFailure(causes) : `${NOT_COMPLETED}: ${causes}`);
+  }
+
+  private rollOut(): Promise<void> {
+    const rollout = new Rollout(this.staying, this.context);
+    return expectingRollback(this.staying, async (announce, until) => {
+      // A second Ctrl-C may come while a command is still being awaited.
+      this.context.signal.addEventListener("abort", announce, { signal: until });
+      await rollout.run(newReleaseId([...this.standings.values()])).catch((error: unknown) => {
+        announce();
+        return this.fail(error, rollout);
+      });
+    });
+  }
+
+  private rollBack(members: readonly Member[]): Promise<void> {
+    return expectingRollback(members, (announce) => {
+      announce();
+      return rollBack(members, this.context.settings);
+    });
+  }
+
   private async inspect(): Promise<void> {
     const inspect = (member: Member): Promise<[Member, Standing]> =>
       stepOf(member, BOOKKEEPING, async (target, step) => [member, await target.inspect(step)], this.context.signal);
-    this.standings = new Map(await all(this.members, inspect).catch((error: unknown) => this.stop(error)));
+    const standings = await all(this.members, inspect).catch((error: unknown) => {
+      // At first, the target may be another's.
+      if (this.applied.size === 0) throw error;
+      return this.stop(error);
+    });
+    this.standings = new Map(standings);
   }
 
   /** Whether these members may stand elsewhere than they did when Pulumi last stored their state. */
@@ -77,7 +123,7 @@ export class Release {
 
   /** Ends the release before its upgrade. */
   private stop(error: unknown): never {
-    if (this.applied.size === 0) throw error;
+    if (this.applied.size === 0) throw new ReleaseFailure(messageOf(error), { cause: error });
     throw new (this.isUnsettled(this.members) ? Unsettled : RolledBack)(messageOf(error), { cause: error });
   }
 
@@ -103,10 +149,10 @@ export class Release {
     );
   }
 
-  private async recover(): Promise<void> {
-    const { report, settings } = this.context;
+  /** Gives the failures. */
+  private async applyRemedies(): Promise<string[]> {
     const due = RECOVERIES.filter(([remedy]) => this.needing(remedy).length > 0);
-    if (due.length === 0) return;
+    if (due.length === 0) return [];
     if (this.needing("abandon").length > 0) {
       this.applied.add("abandon");
       // Before any rollback, which would wipe out the sign that the others must follow.
@@ -114,23 +160,25 @@ export class Release {
     }
     const failures: string[] = [];
     for (const [remedy, action] of due) {
-      report.warn(`An earlier run did not complete. ${action} first.`);
+      this.context.report.warn(`An earlier run did not complete. ${action} first.`);
       this.applied.add(remedy);
       const members = this.needing(remedy);
-      const work =
-        remedy === "rollBack" ? rollBack(members, settings) : this.settle(members, remedy, remedy !== "cleanUp");
+      const work = remedy === "rollBack" ? this.rollBack(members) : this.settle(members, remedy, remedy !== "cleanUp");
       await work.catch((error: unknown) => failures.push(messageOf(error)));
     }
     await this.inspect();
+    return failures;
+  }
+
+  private async recover(): Promise<void> {
+    const failures = await this.applyRemedies();
     if (failures.length === 0) return;
     // A rollback of the new release would take a part of the committed one with it.
     if (this.needing("finish").length + this.needing("hold").length > 0) {
-      this.stop(
-        new Error(`The earlier release could not be completed: ${failures.join("\n")}\nRun \`pulumi up\` again.`),
-      );
+      this.stop(new Error(`${NOT_COMPLETED}: ${failures.join("\n")}`));
     }
     // The new revision may be the very fix that the old one needs.
-    report.warn(`That failed, so the release starts from what runs now: ${failures.join("\n")}`);
+    this.context.report.warn(`That failed, so the release starts from what runs now: ${failures.join("\n")}`);
   }
 
   /** Finishes a held upgrade that a member cannot upgrade on top of, on all members, so that they stay in step. */
@@ -175,7 +223,7 @@ export class Release {
     try {
       await this.settle(this.staying, shouldHold ? "hold" : "finish", false);
     } catch (error) {
-      const message = `The upgrade passed its checks, but was not completed: ${messageOf(error)}\nRun \`pulumi up\` again.`;
+      const message = `The upgrade passed its checks, but was not completed: ${messageOf(error)}`;
       throw new Unsettled(message, { cause: error });
     }
     if (shouldHold) {
@@ -185,18 +233,22 @@ export class Release {
 
   private async fail(error: unknown, rollout: Rollout): Promise<never> {
     const { begun } = rollout;
-    const failure = `The release failed: ${messageOf(error)}${await rollout.diagnose()}`;
+    const { settings, isReturn } = this.context;
+    const subject = isReturn ? "The return to the earlier revision" : "The release";
+    const failure = `${subject} failed: ${messageOf(error)}${await rollout.diagnose()}`;
     await this.unstage(this.staying.filter((member) => !begun.includes(member)));
     try {
-      await rollBack(begun, this.context.settings);
+      await rollBack(begun, settings);
     } catch (rollbackError) {
-      throw new Unsettled(`${failure}\n${rollbackFailure(rollbackError)}`, { cause: rollbackError });
+      const undoing = isReturn ? "Berth tried to put back what ran before. " : "";
+      throw new Unsettled(`${failure}\n${undoing}${rollbackFailure(rollbackError)}`, { cause: rollbackError });
     }
-    const outcome = describeRollback(this.staying, (member) =>
-      begun.includes(member) ? this.standings.get(member) : undefined,
-    );
+    const outcome = isReturn
+      ? "Berth has put back what ran before."
+      : describeRollback(this.staying, (member) => (begun.includes(member) ? this.standings.get(member) : undefined));
     const others = this.members.filter((member) => !begun.includes(member));
-    throw new (this.isUnsettled(others) ? Unsettled : RolledBack)(`${failure}\n${outcome}`, { cause: error });
+    const options = { cause: error, rolledBack: begun };
+    throw new (this.isUnsettled(others) ? Unsettled : RolledBack)(`${failure}\n${outcome}`, options);
   }
 
   private async abandon(members: readonly Member[]): Promise<void> {
@@ -205,14 +257,14 @@ export class Release {
 
   private async rollBackHeld(): Promise<void> {
     if (this.needing("finish").length > 0) {
-      throw new Error(
+      throw new ReleaseFailure(
         'A part of the release is finished already, so it cannot be rolled back whole. Set finish to "finish", and then deploy the earlier version.',
       );
     }
     if (this.where(({ held, interrupted }) => held || interrupted).length === 0) this.context.report.warn(NOTHING_HELD);
     try {
       await this.abandon(this.where(({ held }) => held));
-      await rollBack(this.members, this.context.settings);
+      await this.rollBack(this.members);
     } catch (error) {
       throw new Unsettled(rollbackFailure(error), { cause: error });
     }

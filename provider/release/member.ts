@@ -26,6 +26,8 @@ export interface ReleaseContext {
   readonly report: Reporter;
   /** Aborts when the user cancels. */
   readonly signal: AbortSignal;
+  /** It is `berth rollback`, whose own rollback brings the later revision back. */
+  readonly isReturn?: boolean;
 }
 
 export const DIAGNOSIS: Limit = { seconds: 20 };

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { messageOf } from "../common/errors";
 import { all } from "../common/parallel";
 import { during, type Step } from "../common/step";
@@ -47,6 +48,24 @@ export async function rollBack(members: readonly Member[], settings: ReleaseSett
   await all(failures, async ([member, error]) => {
     throw new Error(messageOf(error) + (await diagnose(member)), { cause: error });
   });
+}
+
+/** Runs `work`, which calls `announce` once a rollback is certain. See `Target.expectRollback`. */
+export async function expectingRollback<T>(
+  members: readonly Member[],
+  work: (announce: () => void, until: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const over = new AbortController();
+  setMaxListeners(0, over.signal);
+  const unaware = [...members];
+  try {
+    return await work(
+      () => unaware.splice(0).forEach(({ target }) => target.expectRollback?.(over.signal)),
+      over.signal,
+    );
+  } finally {
+    over.abort();
+  }
 }
 
 function outcomeOf(standing: Standing | undefined): string {

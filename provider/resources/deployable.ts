@@ -1,16 +1,16 @@
 // A resource that a release deploys: alone, as a release of one member, or as a member of a `Release`.
 import type { Writable } from "node:stream";
-import { messageOf, PartialFailure } from "../common/errors";
-import { same, type Properties } from "../common/json";
+import { messageOf } from "../common/errors";
+import type { Properties } from "../common/json";
 import type { HostRecord, Numbered } from "../common/record";
 import { BOOKKEEPING, runStep, type Step } from "../common/step";
 import type { Target } from "../common/target";
-import { section } from "../common/text";
 import type { Host } from "../host/host";
 import type { Lockable } from "../hosted/lock";
 import type { Traces } from "../hosted/warden";
-import { Release, RolledBack, Unsettled } from "../release/machine";
+import { Release, Unsettled } from "../release/machine";
 import type { ReleaseSettings } from "../release/schema";
+import { withTrueState } from "./ending";
 import { UNSETTLED } from "./finish";
 import { withLock, type Tenure } from "./locking";
 import type { Applied, Difference, Operation, Resource, Stored } from "./resource";
@@ -107,20 +107,6 @@ export async function observeResult(participant: Participant, { report }: Operat
   }
 }
 
-/** Gives the error that leaves Pulumi's state true. After a plain one, Pulumi keeps the state that it had. */
-export async function withTrueState(
-  error: unknown,
-  before: Properties | undefined,
-  aftermath: Participant["aftermath"],
-  describe: Deployable["describe"],
-): Promise<unknown> {
-  if (!(error instanceof Unsettled || error instanceof RolledBack)) return error;
-  const after = await aftermath(error instanceof RolledBack);
-  if (after === undefined) return error;
-  if (error instanceof RolledBack) return same(after, before) ? error : new PartialFailure(error.message, after);
-  return new PartialFailure(error.message + section("What runs now:", describe(after).join("\n")), after);
-}
-
 async function releaseAlone(
   kind: Deployable,
   resource: Applied,
@@ -143,7 +129,13 @@ async function releaseAlone(
     return state;
   } catch (error) {
     const aftermath = (isSettled: boolean): Promise<Properties | undefined> => participant.aftermath(isSettled);
-    throw await withTrueState(error, resource.state, aftermath, (state) => kind.describe(state));
+    throw await withTrueState(error, {
+      urn: operation.urn,
+      before: resource.state,
+      subjects: [{ name: "", type: kind, resource, operation, aftermath }],
+      stateOf: ([found]) => found?.after,
+      describe: (state) => kind.describe(state),
+    });
   }
 }
 

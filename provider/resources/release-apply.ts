@@ -5,7 +5,8 @@ import { indent } from "../common/text";
 import { Release, Unsettled } from "../release/machine";
 import type { Member } from "../release/member";
 import { ancestorsOf, inTurn } from "../release/order";
-import { observeResult, withTrueState, type Participant } from "./deployable";
+import { observeResult, type Participant } from "./deployable";
+import { sight, withTrueState, type Subject } from "./ending";
 import { assertSomethingToRollBack } from "./finish";
 import { withLocks, type Tenure } from "./locking";
 import { runPreflight } from "./preflight";
@@ -14,6 +15,7 @@ import { kindOf, type Entry, type Inputs, type Part, type State } from "./releas
 import { checkForget, pairParts, storedEntries } from "./release-pairing";
 import { stateOf } from "./release-state";
 import type { Applied, Operation } from "./resource";
+import { describeServing } from "./verdict";
 
 type Entries = (readonly [Part, Entry])[];
 /** A bystander has no participant, and keeps its state. */
@@ -91,16 +93,16 @@ function keptState({ state = {}, operation }: Part): Properties {
   return state;
 }
 
-async function aftermathOf(
-  participants: Cast,
+function subjectOf(id: string, part: Part): Subject {
+  return { name: part.name, type: part.type, resource: part.resource(id), operation: part.operation };
+}
+
+function stateAfterFailure(
+  found: readonly { part: Part; after?: Properties }[],
   inputs: Inputs,
   state: State | undefined,
   isSettled: boolean,
-): Promise<State | undefined> {
-  const found = await all(participants, async ([part, participant]) => ({
-    part,
-    after: participant ? await participant.aftermath(isSettled) : keptState(part),
-  }));
+): State | undefined {
   if (isSettled && found.every(({ part, after }) => same(after, part.state))) return state;
   const entries = found.flatMap(({ part, after }): Entries => {
     if (!after || (!part.stored && part.type.isEmpty(after))) return [];
@@ -126,8 +128,12 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
     return stateOf(inputs, remaining(), "finished");
   } catch (error) {
     const message = `The release is finished, but a dropped member was not removed: ${messageOf(error)}`;
+    const serving = await all(remaining(), async ([part, entry]) => {
+      const subject = subjectOf(id, part);
+      return describeServing(await sight({ ...subject, resource: { ...subject.resource, state: entry[part.kind] } }));
+    });
     throw new PartialFailure(
-      `${message}\nThe next \`pulumi up\` tries again. ${FORGET}`,
+      [message, `The next \`pulumi up\` tries again. ${FORGET}`, ...serving].join("\n"),
       stateOf(inputs, remaining(), "finished"),
     );
   }
@@ -137,7 +143,7 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
 async function runRelease(
   participants: Cast,
   resource: Applied,
-  { run, report }: Operation,
+  { run, report, urn }: Operation,
 ): Promise<{ entries: Entries; isHeld: boolean }> {
   const [inputs, state] = [resource.inputs as Inputs, resource.state as State | undefined];
   const parts = [...participants.keys()];
@@ -154,9 +160,24 @@ async function runRelease(
     });
     return { isHeld, entries: observed.map(([part, after]) => [part, part.entryWith(after)] as const) };
   } catch (error) {
-    const aftermath = (isSettled: boolean): Promise<State | undefined> =>
-      aftermathOf(participants, inputs, state, isSettled);
-    throw await withTrueState(error, state, aftermath, (after) => describe(parts, after));
+    const subjects = [...participants].map(([part, participant]) => ({
+      ...subjectOf(resource.id, part),
+      part,
+      aftermath: (isSettled: boolean) => participant?.aftermath(isSettled) ?? Promise.resolve(keptState(part)),
+    }));
+    throw await withTrueState(error, {
+      urn,
+      before: state,
+      subjects,
+      stateOf: (found, isSettled) =>
+        stateAfterFailure(
+          found.map(({ subject, after }) => ({ part: subject.part, after })),
+          inputs,
+          state,
+          isSettled,
+        ),
+      describe: (after) => describe(parts, after),
+    });
   }
 }
 

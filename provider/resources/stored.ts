@@ -2,7 +2,7 @@
 import { isFirst } from "../common/history";
 import { compareText, same, type Properties } from "../common/json";
 import { all } from "../common/parallel";
-import type { Numbered } from "../common/record";
+import { currentOf, type Numbered } from "../common/record";
 import { BOOKKEEPING, runStep } from "../common/step";
 import type { Lockable } from "../hosted/lock";
 import { Release } from "../release/machine";
@@ -17,6 +17,7 @@ import { withLocks, type Tenure } from "./locking";
 import { storedParts } from "./release";
 import type { State } from "./release-members";
 import type { Applied, Operation, Stored } from "./resource";
+import { isCommitted, isOpen, verdictOf } from "./verdict";
 
 /** A resource that deploys alone, or one member of a `Release`. */
 export interface Piece {
@@ -32,8 +33,8 @@ export interface Return {
   readonly piece: Piece;
   /** Where it stood when this was planned, which is before the lock is taken. */
   readonly from: unknown;
-  /** Nothing where a held upgrade is rolled back. */
-  readonly to?: number;
+  /** The kept revision, or what is rolled back in place of a return. */
+  readonly to: number | "held" | "unfinished";
   readonly description: string;
 }
 
@@ -65,7 +66,7 @@ export function recall({ type, resource, operation }: Piece): Promise<Recollecti
 }
 
 function positionOf({ phase, record }: Pick<Recollection, "phase" | "record">): unknown {
-  return [phase, record?.finished?.number, record?.held?.number];
+  return [phase, record?.finished?.number, record?.held?.number, record?.pending?.revisions.at(-1)?.release];
 }
 
 function labelOf({ name, operation }: Piece): string {
@@ -73,9 +74,9 @@ function labelOf({ name, operation }: Piece): string {
 }
 
 /** Upgrades that were held on top of each other are one release. A member that it added has nothing to return to, and stays. */
-export function changedByLastRelease<Known extends Pick<Recollection, "record">>(members: readonly Known[]): Known[] {
-  const revisionOf = ({ record }: Known): Numbered | undefined => record?.finished;
-  const firstSeriesOf = (member: Known): string => seriesOf(revisionOf(member)?.origin?.release ?? "");
+export function changedByLastRelease<Each extends Pick<Recollection, "record">>(members: readonly Each[]): Each[] {
+  const revisionOf = ({ record }: Each): Numbered | undefined => record?.finished;
+  const firstSeriesOf = (member: Each): string => seriesOf(revisionOf(member)?.origin?.release ?? "");
   const upgraded = members.filter(
     ({ record }) =>
       record?.finished?.origin && !isFirst(record, record.finished.returned?.to ?? record.finished.number),
@@ -91,21 +92,71 @@ export function changedByLastRelease<Known extends Pick<Recollection, "record">>
   throw new Error("The last release upgraded no member. To return some all the same, name them as release/member.");
 }
 
+type Known = Recollection & { readonly piece: Piece };
+
+/** What `up` would do first, and no more. */
+function planRecovery(known: readonly Known[]): Return[] {
+  const sightings = known.map((seen) => ({ name: seen.piece.name, seen }));
+  return known.map((seen) => {
+    const current = currentOf(seen.record)?.number;
+    const goal = !seen.record ? "what ran before" : current === undefined ? "nothing" : `revision ${current}`;
+    const action = !isOpen(seen)
+      ? "stays"
+      : seen.record?.pending?.phase === "finishing" || isCommitted(seen, sightings)
+        ? "completes the release, which has passed its checks"
+        : `ends the unfinished release, and goes back to ${goal}${seen.record ? "" : " unless a part of it is finished"}`;
+    return {
+      piece: seen.piece,
+      from: positionOf(seen),
+      to: "unfinished",
+      description: `${labelOf(seen.piece)}: ${action}`,
+    };
+  });
+}
+
+/** Only a rollback that has failed can be passed over: any other may yet go forward, with all members. */
+function assertNothingUnfinished(known: readonly Known[]): void {
+  const sightings = known.map((seen) => ({ name: seen.piece.name, seen }));
+  const isUnfinished = known.some(
+    (seen) => isOpen(seen) && !["rollback failed", "rolling back"].includes(verdictOf(seen, sightings)),
+  );
+  if (!isUnfinished) return;
+  throw new Error(
+    "A release is under way, or was interrupted. End it first: run this again with no member and no --to.",
+  );
+}
+
+function keptRevision({ piece, record }: Known, number: number | undefined): Numbered | undefined {
+  const kept = record?.earlier ?? [];
+  const wanted = number === undefined ? kept[0] : kept.find((each) => each.number === number);
+  if (wanted || kept.length === 0) return wanted;
+  const numbers = kept.map((each) => each.number).join(", ");
+  throw new Error(`--to: ${labelOf(piece)} has no earlier revision ${number} on its host. It has ${numbers}.`);
+}
+
 /** Decides what a rollback does: to the pieces that the last release changed, or to those that `members` names. */
-export async function planReturn(pieces: readonly Piece[], members?: readonly string[]): Promise<Return[]> {
+export async function planReturn(
+  pieces: readonly Piece[],
+  members?: readonly string[],
+  number?: number,
+): Promise<Return[]> {
   const known = await all(pieces, async (piece) => ({ piece, ...(await recall(piece)) }));
-  if (known.some(({ phase }) => phase === "interrupted")) {
-    throw new Error("A release is under way, or was interrupted. Run `pulumi up` to end it first.");
-  }
+  if (!members && number === undefined && known.some(isOpen)) return planRecovery(known);
+  assertNothingUnfinished(known);
   if (known.some(({ phase }) => phase === "held")) {
     if (members) throw new Error("A held release is rolled back whole. Name just the Release.");
+    if (number !== undefined) throw new Error("--to: an upgrade is held. Roll that back first, without --to.");
     return known.map(({ piece, phase, record }) => ({
       piece,
       from: positionOf({ phase, record }),
+      to: "held",
       description: `${labelOf(piece)}: ${phase === "held" ? "rolls back the held upgrade" : "stays"}`,
     }));
   }
   const chosen = known.filter(({ piece }) => members?.includes(piece.name) ?? true);
+  if (number !== undefined && chosen.length > 1) {
+    throw new Error("--to: each member numbers its own revisions. Name one, as release/member.");
+  }
   const onServer = chosen.find(({ record }) => !record);
   if (onServer) {
     const others = pieces.length > 1 ? " To roll back members on hosts alone, name them as release/member." : "";
@@ -113,9 +164,10 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
       `${labelOf(onServer.piece)}: Berth keeps no finished revision of Rancher or Kubernetes services. Deploy the earlier version.${others}`,
     );
   }
-  const changed = members || pieces[0]?.name === "" ? chosen : changedByLastRelease(chosen);
-  const returns = changed.flatMap(({ piece, phase, record }): Return[] => {
-    const [earlier, finished] = [record?.earlier?.[0], record?.finished];
+  const changed = members || number !== undefined || pieces[0]?.name === "" ? chosen : changedByLastRelease(chosen);
+  const returns = changed.flatMap((each): Return[] => {
+    const { piece, phase, record } = each;
+    const [earlier, finished] = [keptRevision(each, number), record?.finished];
     if (!earlier) return [];
     const parts = Object.keys({ ...finished?.parts, ...earlier.parts }).filter(
       (name) => finished?.parts?.[name] !== earlier.parts?.[name],
@@ -144,16 +196,20 @@ export async function planReturn(pieces: readonly Piece[], members?: readonly st
 
 async function memberFor({ piece, to }: Return, finish: string, tenure: Tenure): Promise<Member> {
   const { name, after, type, resource, operation } = piece;
-  const role = { ...tenure, isLeaving: false, isAwaited: false, isUnchecked: true, returnsTo: to };
+  const returnsTo = typeof to === "number" ? to : undefined;
+  const role = { ...tenure, isLeaving: false, isAwaited: false, isUnchecked: true, returnsTo };
   const { target, host } = await type.enlist({ ...resource, inputs: { ...resource.inputs, finish } }, operation, role);
   const { timeoutSeconds } = resource.inputs as ReleaseSettings;
   return { name, after, target, host, timeoutSeconds, report: operation.report, verify: [], isLeaving: false };
 }
 
-/** As a release of its own: if the earlier revision does not become healthy, the present one comes back. */
-export function runReturn(returns: readonly Return[], settings: Properties, operation: Operation): Promise<void> {
+/**
+ * As a release of its own: if the earlier revision does not become healthy, the present one comes back.
+ * Gives the members that have gone back: none, where an unfinished release had to be completed.
+ */
+export function runReturn(returns: readonly Return[], settings: Properties, operation: Operation): Promise<string[]> {
   const { run, report } = operation;
-  const finish = returns.every(({ to }) => to === undefined) ? "rollback" : "auto";
+  const finish = returns.every(({ to }) => to === "held") ? "rollback" : "auto";
   const placeOf = ({ piece }: Return): Lockable | undefined =>
     piece.type.lockOf?.(piece.resource.inputs, piece.operation);
   return withLocks(returns, { placeOf }, operation, async (tenureOf) => {
@@ -165,6 +221,9 @@ export function runReturn(returns: readonly Return[], settings: Properties, oper
     // The checks were written for the revision that is going.
     const release = { ...(settings as ReleaseSettings), verify: [], finish } satisfies ReleaseSettings;
     const hosts = { deployer: run.hosts.local };
-    await new Release(members, { settings: release, hosts, report, signal: run.signal }).run();
+    const machine = new Release(members, { settings: release, hosts, report, signal: run.signal, isReturn: true });
+    const isRecovery = returns.every(({ to }) => to === "unfinished");
+    const back = await (isRecovery ? machine.recoverOnly() : machine.run().then(() => members));
+    return back.map(({ name }) => name);
   });
 }
