@@ -4,16 +4,19 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { eventually, hasEnded, until } from "../support/waiting";
-import { draw, FAULTS, MATRIX, STEPS, type Case, type Victims } from "./matrix";
+import { DatabaseRig } from "./database-rig";
+import { draw, FAULTS, sample, STEPS, type Case, type Victims } from "./matrix";
 import { MixedRig } from "./mixed-rig";
 import type { Rig } from "./rig";
 import { RollingRig } from "./rolling-rig";
+import { agreed, expectSameVerdict, expectTrue, type Statuses } from "./words";
 
-const LANES = 3;
+const LANES = 4;
+const RIGS = { rolling: RollingRig, database: DatabaseRig };
 const LONGEST_DELAY_MILLISECONDS = 1200;
 const HOSTED = ["compose", "container", "target", "swarm"];
 
-/** Runs an upgrade into the fault, and gives what the CLI said. */
+/** Runs an upgrade into the fault, and gives the run and whom the fault struck. */
 async function runInto(rig: Rig, [name, step]: Case) {
   const [fault, { failsCheck, isSplit, ...at }] = [FAULTS[name], STEPS[step] as Record<string, unknown>];
   const { members } = rig;
@@ -28,7 +31,7 @@ async function runInto(rig: Rig, [name, step]: Case) {
     isElsewhere: true,
   };
   const project = rig.program(
-    rig.version + 1,
+    rig.next,
     { verify: [{ command: String(!failsCheck), timeoutSeconds: 5 }] },
     fault.changes,
   );
@@ -46,43 +49,86 @@ async function runInto(rig: Rig, [name, step]: Case) {
     response.end();
     await run.done;
     await until("the plugin to end", () => hasEnded(victims.plugin));
-    await fault.lift?.(victims);
-    return run;
+    return { run, victims };
   } finally {
     server.close();
   }
 }
 
+/** Takes the way out that needs no program. What has passed its checks is completed first, and a server cannot leave that. */
+async function rollBack(rig: Rig) {
+  const { code, output } = await rig.project.berth("rollback", "all", "--yes", "--stack=accept");
+  const isStuck = output.includes("is complete") && output.includes("keeps no finished revision");
+  if (code !== 0 && !isStuck) throw new Error(`berth rollback failed:\n${output}`);
+  const each = (version: number) => Object.fromEntries(rig.members.map((member) => [member, String(version)]));
+  await eventually(async () => expect(await rig.running()).toEqual(each(isStuck ? rig.next : rig.version)), 60);
+  const { statuses } = await agreed(rig);
+  expect([Object.values(statuses).flatMap(({ wayOut }) => wayOut), rig.stored().troubles]).toEqual([[], []]);
+  return output;
+}
+
 async function survive(rig: Rig, [name, step]: Case) {
   const fault = FAULTS[name];
-  const [old, next] = [rig.version, rig.version + 1];
+  const [data, before] = await Promise.all([rig.beginCase(), agreed(rig)]);
+  const { version: old, next, members } = rig;
   const each = (version: unknown, members: string[]) => Object.fromEntries(members.map((member) => [member, version]));
-  const { members } = rig;
-  const { code, output } = await runInto(rig, [name, step]);
+  const { run, victims } = await runInto(rig, [name, step]);
+  const { code, output } = run;
+  // The host may be at work, and move on between two looks.
+  const look = (check: (statuses: Statuses) => unknown = () => undefined) =>
+    eventually(async () => {
+      const { statuses } = await agreed(rig, before.highest);
+      await check(statuses);
+      return statuses;
+    }, 60) as Promise<Statuses>;
   let said = output;
   try {
+    try {
+      const verdicts = Object.entries(fault.verdicts ?? {}).map(([member, verdict]) => [
+        member,
+        { verdict: expect.stringMatching(verdict) },
+      ]);
+      if (verdicts.length > 0) await look((statuses) => expect(statuses).toMatchObject(Object.fromEntries(verdicts)));
+    } finally {
+      await fault.lift?.(victims);
+    }
     if (fault.says) expect(output).toMatch(fault.says);
     const isCommitted =
       step === "mid-commit" || step === "clean-up" || /passed its checks|release is complete/.test(output);
     if (fault.cancels && !isCommitted) expect(code).not.toBe(0);
     // In the other cases the next run meets the dead one's lock, and races with the host.
-    if (draw(3, name, step, "patience") > 0) {
-      const either = expect.stringMatching(`^(${old}|${next})$`);
-      const isNew = code === 0 || step === "clean-up";
-      const outcome = isNew ? String(next) : isCommitted ? either : String(old);
-      const settled = each(outcome, fault.kills ? members.filter((member) => HOSTED.includes(member)) : members);
-      await eventually(async () => expect(await rig.running()).toMatchObject(settled), 90);
-    }
+    const isPatient = draw(3, name, step, "patience") > 0;
+    const resting = !isPatient ? [] : fault.kills ? members.filter((member) => HOSTED.includes(member)) : members;
+    const either = expect.stringMatching(`^(${old}|${next})$`);
+    const outcome = code === 0 || step === "clean-up" ? String(next) : isCommitted ? either : String(old);
+    if (isPatient) await eventually(async () => expect(await rig.running()).toMatchObject(each(outcome, resting)), 90);
+    const statuses = await look(async (statuses) => {
+      const running = Object.entries(isPatient ? await rig.running() : {});
+      expectTrue(
+        statuses,
+        before.statuses,
+        Object.fromEntries(running.filter(([member]) => resting.includes(member))),
+        old,
+      );
+    });
+    if (!fault.silences) expectSameVerdict(run, statuses, before.statuses);
 
     // A checkout that never had the change must bring all to rest too.
-    rig.version = [old, next][draw(2, name, step, "program")];
+    const version = [old, next][draw(2, name, step, "program")];
+    const isOpen = Object.values(statuses).some(({ wayOut }) => wayOut.length > 0);
+    const isMigrated = rig.migrates && statuses.compose.revision !== before.statuses.compose.revision;
+    if (isMigrated ? version === old : isOpen && draw(2, name, step, "way out") === 0) {
+      said += `\nberth rollback:\n${await rollBack(rig)}`;
+      expect(await rig.data()).toEqual(data);
+    }
+    rig.version = version;
     rig.project.moveToAnotherCheckout();
     said += `\nThe next run, of version ${rig.version}:\n`;
     said += await rig.program(rig.version).up();
     const wanted = each(String(rig.version), members);
     await eventually(async () => expect(await rig.running()).toEqual(wanted), /Docker|power/.test(name) ? 60 : 0);
     expect(rig.stored()).toEqual({ versions: wanted, troubles: [] });
-    if (rig.hasHost) expect(await rig.data()).toBe("precious\nprecious");
+    expect(await rig.data()).toEqual(data);
     await eventually(async () => expect(await rig.leftovers()).toEqual([]), 5);
   } catch (error) {
     throw new Error(`${error.message}\n\nFrom version ${old}:\n${said}`, { cause: error });
@@ -101,7 +147,7 @@ export function runCases(host: string, cases: Case[]) {
     try {
       if (rig?.shape !== shape) {
         await drop();
-        rig = new (shape === "rolling" ? RollingRig : MixedRig)(host, shape);
+        rig = new (RIGS[shape] ?? MixedRig)(host, shape);
         await rig.start();
       }
       await survive(rig, [name, step]);
@@ -112,9 +158,11 @@ export function runCases(host: string, cases: Case[]) {
   });
 }
 
+/** Old and new hosts take turns, and the seed says which begins. `FAULT_HOSTS` names others than the first four. */
 export function runLane(lane: number) {
-  runCases(
-    `host${lane}`,
-    MATRIX.filter((_, index) => index % LANES === lane - 1),
-  );
+  const hosts = process.env.FAULT_HOSTS?.split(",") ?? Array.from({ length: LANES }, (_, index) => `host${index + 1}`);
+  const first = draw(hosts.length, "lane");
+  const cases = sample().filter((_, index) => (first + index) % hosts.length === lane - 1);
+  if (cases.length > 0) describe(hosts[lane - 1], () => runCases(hosts[lane - 1], cases));
+  else test.todo("The sample has no case for this lane.");
 }

@@ -38,6 +38,10 @@ export interface Fault {
   cancels?: boolean;
   /** No one is left to roll a server back. */
   kills?: boolean;
+  /** The run has no chance to say how it ended. */
+  silences?: boolean;
+  /** What `berth status` must say of these members while the fault lasts. */
+  verdicts?: Record<string, RegExp>;
   /** What the run must have said. */
   says?: RegExp;
 }
@@ -62,10 +66,11 @@ const [always, isWrite] = [() => true, ({ method }) => method !== "GET"];
 const BREAKDOWNS: Record<string, Fault> = {
   "kill -9 of the CLI": {
     cancels: true,
+    silences: true,
     strike: ({ cli }) => process.kill(cli, "SIGKILL"),
     lift: ({ rig }) => rig.project.succeeds("cancel", "--yes"),
   },
-  "kill -9 of the plugin": { kills: true, strike: ({ plugin }) => process.kill(plugin, "SIGKILL") },
+  "kill -9 of the plugin": { kills: true, silences: true, strike: ({ plugin }) => process.kill(plugin, "SIGKILL") },
   "Ctrl-C": { cancels: true, strike: ({ cli }) => process.kill(cli, "SIGINT") },
   "SSH cut": { strike: ({ rig }) => rig.relay.cut() },
   "network partition": { strike: ({ rig }) => rig.relay.partition(), lift: ({ rig }) => rig.relay.heal() },
@@ -89,7 +94,7 @@ export const FAULTS: Record<string, Fault> = {
         `port taken (${member})`,
         {
           steps: ["upgrade"],
-          strike: (victims) => takePort(victims, member, victims.rig.version + 1),
+          strike: (victims) => takePort(victims, member, victims.rig.next),
           lift: freePorts,
           says: /address already in use[^]*The rollback succeeded/,
         },
@@ -105,6 +110,14 @@ export const FAULTS: Record<string, Fault> = {
     },
     lift: (victims) => (clearServers(victims), freePorts(victims)),
     says: /The rollback FAILED[^]*What runs now/,
+    verdicts: {
+      // The host keeps trying.
+      compose: /^(rollback failed|rolling back)$/,
+      container: /^rollback failed$/,
+      target: /^rolled back$/,
+      rancher: /^rollback failed$/,
+      kubernetes: /^rollback failed$/,
+    },
   },
   "disk full": { shape: "small disk", strike: ({ rig }) => rig.fillDisk(), lift: ({ rig }) => rig.freeDisk() },
   "server answers 5xx": onServers(
@@ -117,7 +130,9 @@ export const FAULTS: Record<string, Fault> = {
     { when: always, effect: "drop-response" },
   ),
   ...Object.fromEntries(
-    Object.entries(BREAKDOWNS).map(([name, fault]) => [`${name} (rolling)`, { ...fault, shape: "rolling" }]),
+    (["rolling", "database"] as const).flatMap((shape) =>
+      Object.entries(BREAKDOWNS).map(([name, fault]) => [`${name} (${shape})`, { ...fault, shape }]),
+    ),
   ),
 };
 
@@ -136,6 +151,16 @@ export type Case = [fault: string, step: keyof typeof STEPS];
 export const MATRIX = Object.entries(FAULTS).flatMap(([fault, { steps = Object.keys(STEPS) }]) =>
   steps.map((step) => [fault, step] as Case),
 );
+
+/** The cases whose name matches `FAULT_MATCH`, and of those as many as `FAULT_SAMPLE` says, by the seed. */
+export function sample() {
+  const { FAULT_MATCH = "", FAULT_SAMPLE = Infinity } = process.env;
+  const matching = MATRIX.filter(([fault, step]) => RegExp(FAULT_MATCH).test(`${fault} at ${step}`));
+  const rank = (each: Case) => draw(2 ** 32, ...each, "sample");
+  const chosen = matching.toSorted((a, b) => rank(a) - rank(b)).slice(0, Number(FAULT_SAMPLE));
+  if (chosen.length === 0) throw new Error("FAULT_MATCH and FAULT_SAMPLE leave no case. See docs/failures.md.");
+  return matching.filter((each) => chosen.includes(each));
+}
 
 /** One step for each of these faults, and no step twice while there are others. */
 export function selection(faults: string[]) {

@@ -2,12 +2,12 @@
 import { KubernetesSimulator, RancherSimulator } from "../simulator";
 import { on } from "../support/hosts";
 import { idle, web } from "../support/project";
-import { Rig, type Changes } from "./rig";
+import { VolumeRig, type Changes } from "./rig";
 
 const SMALL = "/small";
 const CONTAINERS = "/var/lib/docker/containers";
 
-export class MixedRig extends Rig {
+export class MixedRig extends VolumeRig {
   rancher: RancherSimulator;
   kubernetes: KubernetesSimulator;
 

@@ -5,11 +5,12 @@ import { on } from "../support/hosts";
 import { code, js, Project } from "../support/project";
 import { Relay } from "../support/relay";
 
-export type Shape = "all" | "small disk" | "servers" | "rolling";
+export type Shape = "all" | "small disk" | "servers" | "rolling" | "database";
 export type Changes = Record<string, object>;
 
 const LEASE_SECONDS = 10;
-const AT_REST = "record.json|swarm.json|shipped.json|compose.yaml|secrets.sh|store|data|unit.json|env|control.sh";
+const AT_REST =
+  "record.json|swarm.json|shipped.json|compose.yaml|secrets.sh|secrets|config|store|data|unit.json|env|control.sh";
 const VERSION_IN = {
   compose: ({ services }) => services.web.environment.VERSION,
   swarm: ({ services }) => services.web.environment.VERSION,
@@ -20,7 +21,12 @@ const VERSION_IN = {
 };
 
 export abstract class Rig {
+  /** The one that is finished, and the one that the case deploys. */
   version = 1;
+  next = 1;
+  /** A finished version can be left only by `berth rollback`, as the job of an earlier one refuses its schema. */
+  readonly migrates: boolean = false;
+  protected readonly timeoutSeconds: number = 45;
   readonly project: Project;
   readonly name: string;
   private readonly localTemp = tempFolder();
@@ -40,8 +46,8 @@ export abstract class Rig {
   protected abstract kinds(version: number, changes: Changes): Record<string, object>;
   /** For each member its name, and then the versions of all its parts, as they answer. */
   protected abstract parts(): Promise<string[][]>;
-  /** Shell words for two containers that have a volume at /data. */
-  protected abstract get keepers(): string;
+  /** What no fault may change. */
+  abstract data(): Promise<unknown>;
   /** What only these kinds can leave over. */
   protected abstract strays(): Promise<string[]>;
 
@@ -63,7 +69,19 @@ export abstract class Rig {
     await this.prepare();
     await on(this.host, `install -d -o deploy ${this.base}`);
     await this.program(1).up();
-    if (this.hasHost) await this.inKeepers("sh -c 'echo precious >/data/file'");
+  }
+
+  /** Adds to the data, and gives it. */
+  async beginCase(): Promise<unknown> {
+    return void this.next++;
+  }
+
+  protected files(version: number): Record<string, string> {
+    return { "conf/version": `v${version}` };
+  }
+
+  protected versionIn(kind: string, state): string {
+    return VERSION_IN[kind](state).replace(/^\D+/, "");
   }
 
   program(version: number, settings = {}, changes: Changes = {}) {
@@ -71,8 +89,10 @@ export abstract class Rig {
     const members = Object.fromEntries(kinds.map(([kind, args]) => [kind, { [kind]: args }]));
     const options = { provider: code(`new berth.Provider("berth", ${js(this.config)})`) };
     return this.project
-      .write({ "conf/version": `v${version}` })
-      .program(`new berth.Release("all", ${js({ members, timeoutSeconds: 45, ...settings })}, ${js(options)});`);
+      .write(this.files(version))
+      .program(
+        `new berth.Release("all", ${js({ members, timeoutSeconds: this.timeoutSeconds, ...settings })}, ${js(options)});`,
+      );
   }
 
   /** By member. One number means that it is wholly that version. */
@@ -87,21 +107,13 @@ export abstract class Rig {
     const { pending_operations } = JSON.parse(readFileSync(this.project.stateFile, "utf8")).checkpoint.latest;
     const members = Object.keys(outputs.members).map((kind) => [kind, outputs.members[kind][kind]]);
     return {
-      versions: Object.fromEntries(members.map(([kind, state]) => [kind, VERSION_IN[kind](state).replace(/^\D+/, "")])),
+      versions: Object.fromEntries(members.map(([kind, state]) => [kind, this.versionIn(kind, state)])),
       troubles: [
         ...members.flatMap(([, { phase, drift }]) => [phase === "finished" ? [] : phase, drift ?? []].flat()),
         ...(initErrors ?? []),
         ...(pending_operations ?? []),
       ],
     };
-  }
-
-  private inKeepers(command: string) {
-    return on(this.host, `for keeper in ${this.keepers}; do docker exec $keeper ${command}; done`);
-  }
-
-  data() {
-    return this.inKeepers("cat /data/file");
   }
 
   /** Whatever is there beyond what a deployment at rest has. */
@@ -131,5 +143,26 @@ export abstract class Rig {
       systemctl stop '${name}*'; find /etc/systemd/system -name '${name}*' -prune -exec rm -rf {} +; systemctl daemon-reload
       docker ps -aq | xargs -r docker rm --force; docker network prune --force; rm -rf ${base} /tmp/berth*; :`,
     );
+  }
+}
+
+/** One whose data is a file in the volumes of two containers. */
+export abstract class VolumeRig extends Rig {
+  /** Shell words for the containers, which have it at /data. */
+  protected abstract get keepers(): string;
+
+  private async inKeepers(command: string) {
+    return this.hasHost ? on(this.host, `for keeper in ${this.keepers}; do docker exec $keeper ${command}; done`) : "";
+  }
+
+  override async beginCase() {
+    await super.beginCase();
+    await this.inKeepers(`sh -c 'echo ${this.next} >>/data/file'`);
+    const written = Array.from({ length: this.next - 1 }, (_, index) => index + 2);
+    return this.hasHost ? [...written, ...written].join("\n") : "";
+  }
+
+  data() {
+    return this.inKeepers("cat /data/file");
   }
 }

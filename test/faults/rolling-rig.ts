@@ -1,11 +1,11 @@
 // Where both versions run at once: a Compose stack that starts first, and a stack on a swarm of the one host.
 import { addressOf, on } from "../support/hosts";
 import { healthcheck, idle, web } from "../support/project";
-import { Rig } from "./rig";
+import { VolumeRig } from "./rig";
 
 const REPLICAS = 2;
 
-export class RollingRig extends Rig {
+export class RollingRig extends VolumeRig {
   private containersOf(member: string, service: string) {
     const label =
       member === "swarm"
