@@ -67,7 +67,7 @@ class Member extends HostedTarget<never> {
     super();
     const seen = copy(machine.undo);
     this.site = {
-      lock: true,
+      lock: { host: { attempt: async () => undefined } },
       record: copy(machine.record) ?? { format: 1, owner: "urn" },
       isRecorded: machine.record !== undefined,
       get undone() {
@@ -185,6 +185,10 @@ class World {
     if (!plan.fault && plan.finish !== "rollback" && !versions.join().includes("bad")) expect(error).toBeUndefined();
     if (!error && plan.finish !== "rollback") expect(this.running).toEqual(versions);
     if (!error || error instanceof RolledBack) expect(this.running).toEqual(this.current);
+    for (const { record } of this.machines) {
+      const numbers = record?.history?.map(({ number }) => number) ?? [];
+      expect(numbers).toEqual([...new Set(numbers)]);
+    }
   }
 
   expire(outcomes: string[]) {
