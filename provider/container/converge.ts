@@ -11,6 +11,7 @@ import { unitsOf } from "../systemd/schema";
 import type { UnitPlan } from "../systemd/unit-file";
 import { envOf } from "./command";
 import { controlScript } from "./control";
+import { dropPermissions } from "./permissions";
 import { exitCodePath, fingerprintOf, privatePaths, storeOf, type Revision, type UnitRecord } from "./record";
 import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
@@ -159,6 +160,7 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
     ...placeFiles(site, model, texts),
     ...(isInstalled ? [] : [removeFiles(stale), install(plan)]),
     ...restart,
+    dropPermissions(site, revision, isRollback),
     isRollback && restart.length > 0 ? forEachUndo(site.directory, sh`touch ${RUNS_PREVIOUS} || :`) : sh`:`,
     starts ? start(plan.name) : !isStarted(model) && isGroup(model) ? sh`systemctl stop -- ${plan.name}` : sh`:`,
   ];

@@ -4,6 +4,7 @@ import type { Undo } from "../hosted/warden";
 import { install, removeFiles, start, stop, stopAlone } from "../systemd/install";
 import type { UnitPlan } from "../systemd/unit-file";
 import { placeFiles, privateTexts, removalOf, renderRevision, revival, RUNS_PREVIOUS } from "./converge";
+import { dropPermissions } from "./permissions";
 import { exitCodePath, fingerprintOf, type Revision, type UnitRecord } from "./record";
 import { isGroup } from "./schema";
 import { RESTARTED, type Site } from "./site";
@@ -38,6 +39,7 @@ function restoration(site: Site, from: Revision, to: Revision, replaced: readonl
     removeFiles(stale),
     install(plan),
     restarts ? halt : sh`:`,
+    dropPermissions(site, to, true, from),
     isStarted(model) && (restarts || !mayEnd(model)) ? start(plan.name) : sh`:`,
     revival(restarts ? related(plan.name, "ConsistsOf") : sh``, sh`$(cat "$undo/dependants")`),
   ];
