@@ -7,6 +7,7 @@ import { buildInScratch, contextContents, useOwnBuilder } from "../image";
 import { compose, composeFileOf } from "./cli";
 import type { Layout } from "./layout";
 import type { Build, Model } from "./model";
+import { readableBuild } from "./readable";
 import { bytesOf, withoutMarks } from "./render";
 import type { BuildSources } from "./resolve";
 
@@ -45,7 +46,11 @@ export function buildService(
       [name]: {
         image,
         platform,
-        build: { ...omit(withoutMarks(build, layout), ["tags"]), ...located, additional_contexts: additional },
+        build: {
+          ...omit(readableBuild(withoutMarks(build, layout)), ["tags"]),
+          ...located,
+          additional_contexts: additional,
+        },
       },
     },
     secrets: Object.fromEntries(secrets),

@@ -50,7 +50,10 @@ export function onHost(service: Service, layout: Layout): Service {
   return withoutMarks({ ...service, volumes, security_opt }, layout);
 }
 
-/** Compose cannot copy into a read-only container, and a mount would hide the copy or keep it. */
+/**
+ * Compose cannot copy into a read-only container, and a mount would hide the copy or keep it. Docker 26 cannot copy to
+ * a user with a group.
+ */
 function refusesCopy(service: Service, secret: string): boolean {
   const mounts = [
     ...(service.volumes ?? []).map(({ target }) => target),
@@ -58,7 +61,12 @@ function refusesCopy(service: Service, secret: string): boolean {
   ];
   return (service.secrets ?? [])
     .filter(({ source }) => source === secret)
-    .some((grant) => service.read_only || mounts.some((mount) => contains(mount, secretTargetOf(grant))));
+    .some(
+      (grant) =>
+        service.read_only ||
+        (grant.uid !== undefined && String(service.user).includes(":")) ||
+        mounts.some((mount) => contains(mount, secretTargetOf(grant))),
+    );
 }
 
 /**

@@ -15,6 +15,7 @@ import { buildImage, contextContents, holdingsOf, obtainImage, type Need, type S
 import { argumentsOf, dataDirectoryOf, dataSourcesOf, mountsOf, settingWords } from "./command";
 import { ensureNetwork } from "./control";
 import { mountOf } from "./mounts";
+import { checkPermissions, giveToUser } from "./permissions";
 import { storeOf, type Revision } from "./record";
 import type { Site } from "./site";
 import type { LocalSources } from "./resolve";
@@ -124,6 +125,7 @@ export async function seedMounts(
       (umask 077; mkdir -p ${directory}); mkdir -p ${posix.dirname(path)}; seed=${`${path}.berth-new`}; rm -rf "$seed"; mkdir "$seed"
       trap 'rm -rf "$seed"' EXIT
       ${isHostPath ? sh`ln -s ${link} "$seed/content"` : unpackInto(sh`"$seed"`)}
+      ${isHostPath ? sh`:` : giveToUser(model, model.image, sh`"$seed/content"`)}
       mv "$seed/content" ${path}`;
     const input = isHostPath ? undefined : archiveOf({ content: await scanTree(join(folder, source)) });
     await host.run(`send ${source}`, script, { signal: step.signal, input });
@@ -164,6 +166,7 @@ export function discardRehearsal(directory: string): Script {
 /** Has Docker judge the options, on a container that never starts. One that refers to others needs them running. */
 export async function rehearse(site: Site, model: ContainerModel, image: string, step: Step): Promise<void> {
   const { host, directory } = site;
+  await checkPermissions(site, model, image, step);
   const words = settingWords(model, directory);
   const isSelfContained = !words.some((word) => /^--(link|volumes-from|mount)\b|container:/.test(word));
   const [name, discard] = [rehearsalOf(directory), discardRehearsal(directory)];
