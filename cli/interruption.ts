@@ -22,7 +22,9 @@ export function interruption(): AbortSignal {
       firstAt ||= performance.now();
       controller.abort(new Interrupted(name));
       if (name !== "SIGINT" || performance.now() - firstAt < ECHO_MILLISECONDS) return;
-      process.stderr.write("berth: A later run, or `berth env down`, removes what is left.\n");
+      process.stderr.write(
+        "berth: A host completes a rollback by itself. Of anything else, a later run, or `berth env down`, removes what is left.\n",
+      );
       process.exit(exitCodeOf(name));
     });
   }

@@ -26,8 +26,14 @@ function runningDrift(
   container: Inspected | undefined,
 ): string | undefined {
   const { ActiveState, SubState } = status.properties;
-  if (record.pending && (!current || record.running !== fingerprintOf(current))) {
-    return `${LEFT_UNFINISHED} (${container?.Config.Image ?? "no container"}, ${ActiveState})`;
+  const { pending, running } = record;
+  if (pending && (!current || running !== fingerprintOf(current))) {
+    const detail = `(${container?.Config.Image ?? "no container"}, ${ActiveState})`;
+    if (!current || pending.revisions.some((each) => fingerprintOf(each) === running)) {
+      return `${LEFT_UNFINISHED} ${detail}`;
+    }
+    // It may run either revision.
+    if (running === undefined && isStarted(current.model)) return `its restart was cut short ${detail}`;
   }
   if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
   if (isActive(status) || isCompleted(current.model, status, directory)) return undefined;

@@ -10,7 +10,7 @@ import type { Lockable } from "../hosted/lock";
 import type { Traces } from "../hosted/warden";
 import { Release, Unsettled } from "../release/machine";
 import type { ReleaseSettings } from "../release/schema";
-import { withTrueState } from "./ending";
+import { isUndecided, reportRolledBack, withTrueState } from "./ending";
 import { UNSETTLED } from "./finish";
 import { withLock, type Tenure } from "./locking";
 import type { Applied, Difference, Operation, Resource, Stored } from "./resource";
@@ -123,6 +123,9 @@ async function releaseAlone(
     const hosts = { deployer: run.hosts.local, host };
     await new Release([member], { settings, hosts, report, signal: run.signal }).run();
     const state = await observeResult(participant, operation);
+    if (settings.finish === "rollback" && isUndecided(resource.state)) {
+      await reportRolledBack([{ name: "", type: kind, resource: { ...resource, state }, operation }], operation);
+    }
     report.status(
       `${String(state.phase)}${typeof state.revision === "number" ? `, at revision ${state.revision}` : ""}`,
     );

@@ -27,6 +27,15 @@ export async function sight({ name, type, resource, operation }: Subject): Promi
   return { name, seen };
 }
 
+export function isUndecided(state: Properties | undefined): boolean {
+  return state?.phase === "held" || state?.phase === "interrupted";
+}
+
+/** After `finish: "rollback"` has gone through. Each subject has the state that it has left. */
+export async function reportRolledBack(subjects: readonly Subject[], { report }: Operation): Promise<void> {
+  report.info((await all(subjects, sight)).map((each) => describeServing(each, true)).join("\n"));
+}
+
 /** `otherwise` leads on where nothing is left open. The lock is this run's own, and is about to go. */
 export function describeEnding(
   urn: string,

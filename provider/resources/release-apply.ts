@@ -6,7 +6,7 @@ import { Release, Unsettled } from "../release/machine";
 import type { Member } from "../release/member";
 import { ancestorsOf, inTurn } from "../release/order";
 import { observeResult, type Participant } from "./deployable";
-import { sight, withTrueState, type Subject } from "./ending";
+import { isUndecided, reportRolledBack, sight, withTrueState, type Subject } from "./ending";
 import { assertSomethingToRollBack } from "./finish";
 import { withLocks, type Tenure } from "./locking";
 import { runPreflight } from "./preflight";
@@ -93,8 +93,9 @@ function keptState({ state = {}, operation }: Part): Properties {
   return state;
 }
 
-function subjectOf(id: string, part: Part): Subject {
-  return { name: part.name, type: part.type, resource: part.resource(id), operation: part.operation };
+function subjectOf(id: string, part: Part, entry?: Entry): Subject {
+  const resource = { ...part.resource(id), ...(entry && { state: entry[part.kind] }) };
+  return { name: part.name, type: part.type, resource, operation: part.operation };
 }
 
 function stateAfterFailure(
@@ -128,10 +129,7 @@ async function retire(id: string, inputs: Inputs, entries: Entries): Promise<Sta
     return stateOf(inputs, remaining(), "finished");
   } catch (error) {
     const message = `The release is finished, but a dropped member was not removed: ${messageOf(error)}`;
-    const serving = await all(remaining(), async ([part, entry]) => {
-      const subject = subjectOf(id, part);
-      return describeServing(await sight({ ...subject, resource: { ...subject.resource, state: entry[part.kind] } }));
-    });
+    const serving = await all(remaining(), async (each) => describeServing(await sight(subjectOf(id, ...each))));
     throw new PartialFailure(
       [message, `The next \`pulumi up\` tries again. ${FORGET}`, ...serving].join("\n"),
       stateOf(inputs, remaining(), "finished"),
@@ -207,6 +205,12 @@ export async function applyRelease(resource: Applied, operation: Operation): Pro
           isHeld ? "held" : "finished",
         )
       : await retire(id, inputs, entries);
+  if (isRollback && isUndecided(state)) {
+    await reportRolledBack(
+      entries.map((each) => subjectOf(id, ...each)),
+      operation,
+    );
+  }
   report.status(result.phase);
   return result;
 }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { upToCheck } from "../support/dying";
 import { addressOf, freePort, get, hostSpec, on } from "../support/hosts";
 import { healthcheck, Project, UP, web } from "../support/project";
+import { swarmOf } from "../support/swarm";
 import { deployment, uniqueName } from "../support/units";
 import { eventually, until } from "../support/waiting";
 
@@ -102,6 +103,39 @@ test("a host that completes a rollback leaves alone a container that is back alr
   expect(await eventually(journal)).toMatch(/: undid an upgrade that was left unfinished$/);
   await app.up(version("v1"));
   expect([await running(), app.state.phase]).toEqual([restored, "finished"]);
+});
+
+describe("on a swarm", () => {
+  const swarm = swarmOf("host26");
+
+  test("a job that fails on the way back warns, and blocks neither the rollback nor the next run", async () => {
+    const [{ app }, port, schema] = [swarm.stack(), freePort(), `/tmp/${uniqueName()}`];
+    await on("host26", `mkdir ${schema}`);
+    const args = (version) => ({
+      services: {
+        migrate: swarm.idle(
+          {
+            command: ["sh", "-c", `[ ! -e /schema/${version + 1} ] && touch /schema/${version}`],
+            volumes: [`${schema}:/schema`],
+          },
+          { mode: "replicated-job", restart_policy: { condition: "none" } },
+        ),
+        web: swarm.web(`v${version}`, port, {
+          depends_on: { migrate: { condition: "service_completed_successfully" } },
+        }),
+      },
+    });
+    await app.up(args(1));
+    const failure = await app.upFails({ ...args(2), verify: [{ command: "false" }] });
+    expect(failure).toMatch(/The rollback succeeded[^]*\nRevision 1 serves again.$/);
+    expect([app.output, await get(port, "/", addressOf("host26"))]).toEqual([
+      expect.stringMatching(/migrate.*exited with code 1/),
+      "v1",
+    ]);
+    await app.up({ ...args(2), finish: "hold" });
+    await app.up({ ...args(2), finish: "rollback" });
+    expect([app.output, app.state.revision]).toEqual([expect.stringMatching(/Revision 1 serves again.\n$/), 1]);
+  });
 });
 
 test.each([
