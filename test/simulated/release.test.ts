@@ -112,7 +112,7 @@ test("where one rollback fails, state and message say what runs where, and the n
       "What runs now:",
       "  old:",
       "    api 1a5 shop: upgraded, healthy; running: 2 of shop/api:2",
-      "    worker 1a5 shop: active, healthy; running: 1 of shop/worker:1",
+      "    worker 1a5 shop: shop/worker:1",
       "  new:",
       "    api shop: shop/api:1",
       "    worker shop: shop/worker:1",
