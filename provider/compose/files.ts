@@ -14,6 +14,7 @@ import { relativePathsOf, type Model } from "./model";
 import { Access } from "./permissions";
 import { planPlacement, type Change, type Mounted, type Placement } from "./placement";
 import type { Revision } from "./record";
+import { setSecretOwners, warnOfSharedSecrets } from "./secret-owners";
 import type { Site } from "./site";
 
 const MOST_NAMED = 5;
@@ -248,6 +249,7 @@ export async function checkFiles(site: Site, revision: Revision, step: Step): Pr
   const { mounted, script, needsRoot } = await planFiles(site, model, false, step);
   const access = await Access.of(site, model, revision, mounted, step);
   await access.check(step);
+  warnOfSharedSecrets(site, model, step.report);
   const hasNewOwners = access.hasOwners && !same(model.permissions, currentOf(site.record)?.model.permissions);
   if (!hasNewOwners && !(script && mounted.some(({ exists }) => exists))) return;
   const trial = asRoot(reachOf(site, []), sh`command -v chown`, hasNewOwners ? sh`:` : needsRoot);
@@ -260,12 +262,13 @@ export async function checkFiles(site: Site, revision: Revision, step: Step): Pr
 
 /** A script that brings the files back to `to`, however far they have come on the way to `from`. */
 export async function undoFiles(site: Site, from: Model, to: Model, step: Step): Promise<Script | undefined> {
-  if (same(from.mounts, to.mounts) && !from.permissions && !to.permissions) return undefined;
+  const secrets = setSecretOwners(site, to, from);
+  if (same(from.mounts, to.mounts) && !from.permissions && !to.permissions) return secrets;
   const { plan } = await planFiles(site, from, false, step);
   const { mounted, script } = await planFiles(site, to, true, step, { shipped: plan.during });
   const revision = revisionsOf(site.record).findLast(({ model }) => model === to) ?? currentOf(site.record);
   const access = await Access.of(site, to, revision, mounted, step);
-  return joined([script, access.applyStated(true, [], from)]);
+  return joined([script, access.applyStated(true, [], from), secrets]);
 }
 
 /** Gives a pristine copy of a relative mount, at an absolute path, the owners and modes that the mount would get. */
@@ -303,7 +306,12 @@ export async function placeFiles(
   const access = await Access.of(site, model, revision, mounted, step);
   const isStated = revisionsOf(site.record).some((each) => each.model.permissions);
   const running = isStated ? (await site.containers(step)).filter(({ State }) => State.Status === "running") : [];
-  const script = joined([placing, access.giveNewMounts(), access.applyStated(isRollback, running)]);
+  const script = joined([
+    placing,
+    access.giveNewMounts(),
+    access.applyStated(isRollback, running),
+    setSecretOwners(site, model),
+  ]);
   await record(plan.during);
   if (!script) return;
   const place = (): Promise<string> => host.run("put the files in place", script, { signal: step.deadline });

@@ -129,6 +129,10 @@ export function secretTargetOf({ source, target = source }: Grant): string {
   return target.startsWith("/") ? target : `/run/secrets/${target}`;
 }
 
+export function modeOf({ mode }: Grant): number | undefined {
+  return typeof mode === "string" ? parseInt(mode, 8) : mode;
+}
+
 export function replicasOf(service: Service): number {
   return service.scale ?? 1;
 }

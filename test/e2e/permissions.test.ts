@@ -1,9 +1,11 @@
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
+import { upToCheck } from "../support/dying";
 import { writeFiles } from "../support/folder";
 import { BOTH_HOSTS, on } from "../support/hosts";
-import { idle } from "../support/project";
+import { idle, Project } from "../support/project";
 import { deployment, uniqueName } from "../support/units";
+import { eventually } from "../support/waiting";
 
 const FAILING = [{ command: "false" }];
 
@@ -93,4 +95,69 @@ test.each([
   await stack.up({ services: services("nobody") });
   const [db, , , , key] = (await look()).split("\n");
   expect([db, key]).toEqual([handedOver.split("\n")[0], before.split("\n")[4]]);
+});
+
+test("a host whose deployer has died restores files and owners by itself, and a secret has the owner that its service states", async () => {
+  const stack = stackOn("host1", { "config/app.ini": "1" });
+  stack.config = { leaseSeconds: 5 };
+  const args = (uid: string) => ({
+    services: {
+      app: idle({
+        user: `${uid}:${uid}`,
+        volumes: ["./config:/config", "./db:/db"],
+        secrets: [{ source: "key", uid, mode: 0o400 }],
+      }),
+    },
+    secrets: { key: { content: "the-key" } },
+  });
+  const use = () =>
+    stack.exec("app", "cat /config/app.ini /run/secrets/key; touch /db/row; stat -c %u/%a /run/secrets/key");
+  await stack.up(args("70"));
+  expect(await use()).toBe("1the-key70/400");
+
+  writeFiles(stack.folder, { "config/app.ini": "2" });
+  const run = await upToCheck(stack, { ...args("80"), permissions: { "./db": { owner: "80:80", mode: "700" } } });
+  expect(await use()).toBe("2the-key80/400");
+  await run.die();
+  const undone = `cd ${stack.directory}; cat berth-undo*/log >&2; ls berth-undo*/done; ! ls berth-lock*`;
+  await eventually(() => on("host1", undone), 240);
+  expect(await use()).toBe("1the-key70/400");
+  expect(await stack.look("db")).toBe("db 70:70 755");
+});
+
+test("through the CLI: an image's USER counts though it has no shell, and an owner that it lacks is refused", async () => {
+  const project = new Project({ "key.pem": "key" });
+  const image = `${project.name}:bare`;
+  const dockerfile = `FROM busybox:1.37 AS base
+    RUN --network=none mkdir -p /bare/etc; cp /bin/busybox /bare/sleep; echo app:x:321:654::/: >/bare/etc/passwd
+    FROM scratch
+    COPY --from=base /bare /
+    USER app`;
+  await on("host1", `docker build -q -t ${image} -`, dockerfile);
+  const app = { image, command: ["/sleep", "3600"], init: true, volumes: ["./data:/data", "./key.pem:/key.pem:ro"] };
+  const stack = (key) =>
+    project.stack({ services: { app }, permissions: { "key.pem": key }, removeDataOnDestroy: true });
+  expect(await stack({ owner: "ap" }).upFails()).toContain(
+    'permissions["./key.pem"].owner: the image has no user or group "ap"',
+  );
+  await stack({ mode: "600" }).up();
+  expect(await on("host1", `cd ${project.directory}/data; stat -c '%u:%g %a' data key.pem`)).toBe(
+    "321:654 755\n321:654 600",
+  );
+});
+
+test("a SystemdContainer's user gets its new folders, and stated permissions go back with a release", async () => {
+  const name = uniqueName();
+  const defaults = { ...idle(), name, watchSeconds: 0, removeDataOnDestroy: true, volumes: ["./db:/db"] };
+  const app = deployment("SystemdContainer", "host2", { ...defaults, files: { "/key": "k" } });
+  const look = () => on("host2", `docker exec ${name} sh -ec 'touch /db/row; stat -c %u/%a /db /db/row /key | xargs'`);
+  await app.up({ user: "nobody" });
+  expect(await look()).toBe("65534/755 65534/644 0/644");
+
+  expect(await app.upFails({ permissions: { "./db": { owner: "ghost" } } })).toContain('no user or group "ghost"');
+  const upgrade = { user: 70, permissions: { "./db": { owner: "70", mode: "700" }, "/key": { mode: "400" } } };
+  await app.upFails({ ...upgrade, verify: FAILING });
+  expect(await look()).toBe("65534/755 65534/644 0/644");
+  await app.up(upgrade);
+  expect(await look()).toBe("70/700 70/644 70/400");
 });

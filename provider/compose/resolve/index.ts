@@ -3,6 +3,7 @@ import { gatherFaults } from "../../common/errors";
 import { asList, digestOf, mapValues } from "../../common/json";
 import type { Secrets } from "../../common/secrets";
 import type { Step } from "../../common/step";
+import { warnOfWidening } from "../../docker/permission-schema";
 import type { Host } from "../../host/host";
 import type { Tree } from "../../host/tree";
 import { assertNoSecrets } from "../../systemd/schema";
@@ -14,7 +15,7 @@ import { nameBuiltImages, replaceImages, type BuildSources } from "./images";
 import { loadProject, type OutsideProfiles } from "./load";
 import { scanMounts } from "./mounts";
 import { relativeTo } from "./paths";
-import { resolvePermissions, warnOfAccess } from "./permissions";
+import { resolvePermissions, warnOfIgnoredGrants, warnOfWideningInSwarm } from "./permissions";
 import { ComposeReader } from "./reader";
 import { assertPassable, assertRunnable } from "./refusals";
 import { applyStartOrder } from "./start-order";
@@ -92,6 +93,9 @@ export async function resolveModel(
   let permissions: Model["permissions"];
   let ready: Model["ready"];
   const boot = typeof args.boot === "string" ? { type: args.boot } : args.boot;
+  const { dormant } = outsideProfiles;
+  const isOnOneHost = dialect === onOneHost;
+  if (isOnOneHost) warnOfIgnoredGrants(project, step.report);
   await gatherFaults([
     () => dialect(project),
     () => (ready = applyStartOrder(project.services, args.startOrder)),
@@ -105,11 +109,18 @@ export async function resolveModel(
     async () => (builds = await nameBuiltImages(project.services, project.projectName, directory)),
     async () => (mounts = await scanMounts(project, directory, dataPaths, step.report)),
     () => inlineContents(project, directory, fromVariables, secrets),
-    () => (permissions = resolvePermissions(args.permissions, project, { directory, dataPaths, mounts }, step.report)),
+    () =>
+      (permissions = resolvePermissions(
+        args.permissions,
+        project,
+        { directory, dataPaths, mounts, dormant },
+        step.report,
+      )),
   ]);
-  if (dialect === onOneHost) warnOfAccess({ ...project, permissions }, mounts, step.report);
+  if (isOnOneHost) warnOfWidening(mounts, permissions, step.report);
+  else warnOfWideningInSwarm(project, mounts, step.report);
   const jobs = jobsOf(project.services, args.jobs);
-  const known = [...Object.keys(project.services), ...outsideProfiles.dormant];
+  const known = [...Object.keys(project.services), ...dormant];
   const model = {
     ...project,
     mounts: mapValues(mounts, (tree) => tree.digest),

@@ -1,6 +1,7 @@
 // Checks `permissions` against what the services mount.
 import { posix } from "node:path";
 import { InputError, type Fault } from "../../common/errors";
+import { filterValues } from "../../common/json";
 import type { Reporter } from "../../common/step";
 import { suggest } from "../../common/suggest";
 import { hasUnknown } from "../../common/unknown";
@@ -14,6 +15,8 @@ interface Scanned {
   readonly directory: string;
   readonly dataPaths: readonly string[];
   readonly mounts: Record<string, Tree>;
+  /** The services whose profile is off. What they mount is not known. */
+  readonly dormant: readonly string[];
 }
 
 /** Why a path in a folder that Berth sends can have no permissions. */
@@ -25,7 +28,7 @@ function faultInTree(path: string, { mounts, dataPaths }: Scanned): string | und
   return kind ? undefined : `does not exist in ${root}. Create it, or list it in dataPaths if it lives on the host.`;
 }
 
-/** Gives them by the paths that the model has. One that only a dormant profile mounts is no fault, so it is a warning. */
+/** Gives them by the paths that the model has. */
 export function resolvePermissions(
   given: Permissions = {},
   project: Project,
@@ -48,22 +51,30 @@ export function resolvePermissions(
     else if (path in resolved) fault(`names ${path} a second time. Keep one.`);
     else if (inTree !== undefined) fault(inTree);
     else if (hasUnknown(mounted) || mounted.some((mount) => liesIn(mount, path))) resolved[path] = { owner, mode };
+    else if (scanned.dormant.length === 0) fault(`is not mounted by any service. ${suggest(path, mounted)}`);
     else report.warn(`permissions: no running service mounts ${written}. ${suggest(path, mounted)}`);
   }
   if (faults.length > 0) throw new InputError(faults);
   return Object.keys(resolved).length > 0 ? resolved : undefined;
 }
 
-/** Where a container gets a file with another owner or mode than the user would think. */
-export function warnOfAccess(project: Project, mounts: Record<string, Tree>, report: Reporter): void {
-  warnOfWidening(mounts, project.permissions, report);
-  for (const [name, { configs = [] }] of Object.entries(project.services)) {
-    for (const { source, uid, gid, mode } of configs) {
-      const { file } = project.configs[source] ?? {};
-      if (file === undefined || (uid ?? gid ?? mode) === undefined || project.permissions?.[file]) continue;
-      report.warn(
-        `services.${name}.configs: Compose ignores the uid, gid and mode of ${source}, as it is a file. State them in permissions.`,
-      );
+/** Compose's own warnings are not shown, as it runs quietly. */
+export function warnOfIgnoredGrants(project: Project, report: Reporter): void {
+  const remedies = { secrets: "Give its content in `secrets`.", configs: "State them in `permissions`." };
+  for (const [name, service] of Object.entries(project.services)) {
+    for (const kind of ["secrets", "configs"] as const) {
+      for (const { source, uid, gid, mode } of service[kind] ?? []) {
+        if (project[kind][source]?.file === undefined || (uid ?? gid ?? mode) === undefined) continue;
+        report.warn(
+          `services.${name}.${kind}: Compose ignores the uid, gid and mode of ${source}, which comes from a file. ${remedies[kind]}`,
+        );
+      }
     }
   }
+}
+
+/** Swarm has no `permissions`, and does apply those of a config. */
+export function warnOfWideningInSwarm({ configs }: Project, mounts: Record<string, Tree>, report: Reporter): void {
+  const bound = filterValues(mounts, (_, path) => !Object.values(configs).some(({ file }) => file === path));
+  warnOfWidening(bound, {}, report, () => "Give a private file in secrets, with uid, gid and mode.");
 }
