@@ -26,6 +26,7 @@ export const DEFINE_IDS_OF = sh`
     if ! is_number "$uid" || ! is_number "$gid"; then
       box=$(docker create --pull=never --network=none --entrypoint=none "$image" 2>/dev/null) || exit 0
       trap 'docker rm --force --volumes "$box" >/dev/null 2>&1 || :' EXIT
+      trap 'exit 143' HUP INT PIPE TERM
       row=$(row_in /etc/passwd "\${uid:=0}")
       is_number "$uid" || uid=\${row%%:*}
       if [ -z "$gid" ]; then gid=\${row#*:}; gid=\${gid:-0}
