@@ -10,8 +10,9 @@ const variables = (key, convert) =>
 
 const app = new berth.ComposeStack("app", {
   host: ssh ? { ssh, sshConfig: config.get("sshConfig") } : undefined,
-  // To take over a project that runs already, give its name here, and set adopt: true.
-  projectName: `${pulumi.getProject()}-${pulumi.getStack()}`,
+  // Volumes are named after it, so it is stored, and stays when the stack is renamed.
+  // To take over a project that runs already, give its name in the config, and set adopt: true here.
+  projectName: config.get("projectName"),
   files: config.requireObject("files"),
   // Variables for the Compose files: pulumi config set --path env.NAME value
   // Secret ones: pulumi config set --secret --path secrets.NAME

@@ -1,4 +1,5 @@
 import { stringify } from "yaml";
+import { lines } from "../../provider/common/text";
 import { block, folded, span } from "./markup";
 import type { Action, ResourcePlan, StackPlan, ValueChange } from "./model";
 
@@ -9,6 +10,8 @@ const HEADINGS: Record<Exclude<Action, "remove" | "replace">, string> = {
   run: "Runs",
 };
 const CUT = "_This plan was cut to fit. `berth plan` prints all of it._";
+const LONGEST_WARNING = 400;
+const LONGEST_COMMAND = 2000;
 
 /** How much of a plan is shown. */
 interface Room {
@@ -73,6 +76,14 @@ function itemOf(resource: ResourcePlan, room: Room): string {
   return `${titleOf(resource)}${notes.length > 0 ? `: ${span(notes.join("; "))}` : ""}${inner.join("")}`;
 }
 
+/** A long one keeps its lines, as its last say what to do. */
+function warningOf(warning: string, room: Room): string {
+  const joined = warning.replace(/\s*\n\s*/g, " ");
+  if (joined.length <= LONGEST_WARNING || room.details === 0) return span(joined, LONGEST_WARNING);
+  const [first = "", ...rest] = lines(warning).slice(0, room.details);
+  return span(first, LONGEST_WARNING) + rest.map((line) => `\n  - ${span(line.trim(), LONGEST_COMMAND)}`).join("");
+}
+
 function headlineOf({ status, resources }: StackPlan): string {
   if (status !== "changes") return status === "none" ? "no changes" : "the preview failed";
   const having = (action: Action): number => resources.filter((each) => each.action === action).length;
@@ -110,7 +121,7 @@ function sectionOf(plan: StackPlan, room: Room): string {
     ...list("Replaces", items("replace"), first),
     ...list(
       "Warnings",
-      warnings.map((warning) => span(warning.replace(/\s*\n\s*/g, " "), 400)),
+      warnings.map((warning) => warningOf(warning, room)),
       first,
     ),
     ...Object.entries(HEADINGS).flatMap(([action, heading]) => list(heading, items(action as Action), room.items)),

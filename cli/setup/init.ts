@@ -55,6 +55,7 @@ function createProject(directory: string, call: Call): void {
     );
     const all = new Set([...files, ...own.filter((file) => existsSync(join(directory, file))).slice(0, 1)]);
     const config = {
+      [`${name}:projectName`]: `${name}-${stack}`,
       [`${name}:files`]: [...all],
       [`${name}:host`]: host?.ssh,
       [`${name}:sshConfig`]: host?.sshConfig,

@@ -45,7 +45,7 @@ function mountsDiffer(model: Model, service: Service, { Mounts }: Container): bo
   ];
   const actual = Mounts.filter(
     ({ Type, Name = "", Destination }) =>
-      Type !== "tmpfs" && !/^[0-9a-f]{64}$/.test(Name) && !granted.includes(Destination),
+      !["tmpfs", "image"].includes(Type) && !/^[0-9a-f]{64}$/.test(Name) && !granted.includes(Destination),
   ).map(({ Name, Source, Destination, RW }) => [Name ?? trimmed(Source), Destination, RW].join());
   return (
     wanted.some((mount) => !actual.includes(mount)) ||
@@ -105,17 +105,14 @@ async function differentFiles(site: Site, model: Model, step: Step): Promise<str
   return different.map((index) => `${files[Number(index)]?.path} differs from the file here`);
 }
 
-/**
- * Gives the model and images of what runs. Refuses a project that is not what the program describes:
- * Berth would have no definition to roll it back to.
- */
-export async function baselineOf(
-  site: Site,
+/** For each container, the settings in which it is not what the model says. */
+export async function differencesIn(
+  { host, layout }: Site,
   model: Model,
   containers: readonly Container[],
   step: Step,
-): Promise<{ model: Model; images: Record<string, string> }> {
-  const { host, layout } = site;
+): Promise<string[][]> {
+  if (containers.length === 0) return [];
   const script = sh`docker image inspect ${containers.map(({ Image }) => Image)}`;
   const images = JSON.parse(await host.run("inspect the running images", script, step)) as {
     Id: string;
@@ -127,7 +124,7 @@ export async function baselineOf(
     step,
   );
   const built = Object.values(model.services).flatMap(({ build, image }) => (build ? [image] : []));
-  const problems = containers.flatMap((container) => {
+  return containers.map((container) => {
     const wanted = model.services[container.service]?.image;
     const isSameImage =
       wanted === undefined ||
@@ -135,12 +132,27 @@ export async function baselineOf(
       container.Config.Image === wanted ||
       ids.get(wanted) === container.Image;
     const config = images.find(({ Id }) => Id === container.Image)?.Config ?? {};
-    const differences = [
+    return [
       ...(isSameImage ? [] : [`image (it runs ${container.Config.Image})`]),
       ...differencesOf(model, container, config, layout),
     ];
-    return differences.length > 0 ? [`${labelOf(container)} differs in ${differences.join(", ")}`] : [];
   });
+}
+
+/**
+ * Gives the model and images of what runs. Refuses a project that is not what the program describes:
+ * Berth would have no definition to roll it back to.
+ */
+export async function baselineOf(
+  site: Site,
+  model: Model,
+  containers: readonly Container[],
+  step: Step,
+): Promise<{ model: Model; images: Record<string, string> }> {
+  const differences = await differencesIn(site, model, containers, step);
+  const problems = containers.flatMap((container, index) =>
+    differences[index]?.length ? [`${labelOf(container)} differs in ${differences[index].join(", ")}`] : [],
+  );
   problems.push(...(await differentFiles(site, model, step)));
   if (problems.length > 0) {
     throw new Error(

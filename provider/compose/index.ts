@@ -1,5 +1,6 @@
 // What Swarm uses of Compose: the model, its images, and the checks and clean-ups that both need.
 export { composeFileOf } from "./cli";
+export { footprintOf } from "./footprint";
 export { stageImages } from "./images";
 export { Layout } from "./layout";
 export { definitionOf, isAwaited, isRelative, PROJECT_KEYS, redefined, replicasOf, wavesOf } from "./model";

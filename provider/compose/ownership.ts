@@ -1,6 +1,6 @@
 import { assertOwner, revisionsOf, type Claimant } from "../common/record";
 import { DIRECTORY_LABEL } from "../docker/inspected";
-import type { Container } from "./containers";
+import { isForeign, type Container } from "./containers";
 import type { Site } from "./site";
 
 /** Another user or `directory` would look for the record, and the data, in another folder. */
@@ -27,8 +27,11 @@ export function assertClaim(site: Site, containers: readonly Container[], claima
     );
   }
   if (!site.isRecorded && containers.length > 0 && !adopt) {
+    const whose = containers.some(isForeign)
+      ? "that Berth did not deploy"
+      : `whose record is gone from ${site.directory}`;
     throw new Error(
-      `projectName: ${project} already has containers that Berth did not deploy. Set adopt: true to take them over, or choose another name.`,
+      `projectName: ${project} already has containers ${whose}. Set adopt: true to take them over, or choose another name.`,
     );
   }
   assertOwner(record, claimant, adopt, `projectName: ${project}`);

@@ -1,6 +1,7 @@
 import { currentOf } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
+import type { Place } from "../hosted/footprint";
 import type { Lock } from "../hosted/lock";
 import { RecordedSite, type Found } from "../hosted/site";
 import { listContainers, type Container } from "./containers";
@@ -32,6 +33,10 @@ export class Site extends RecordedSite<StackRecord> {
     const { layout, record, ledger, traces } = await readStored(host, projectName, wanted, step);
     const stored = { record: record ?? newRecord(owner), isRecorded: record !== undefined, traces };
     return new Site({ host, lock, directory: layout.directory, ...stored }, projectName, layout, ledger);
+  }
+
+  override get place(): Place {
+    return { directory: this.directory, home: this.layout.home, adoptedDirectory: this.ledger.adoptedDirectory };
   }
 
   /** The containers with which the host has undone an upgrade are the current revision's, and need no second restart. */

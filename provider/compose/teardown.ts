@@ -2,15 +2,19 @@
 import { withEarlier } from "../common/history";
 import { revisionsOf, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
+import { lines } from "../common/text";
+import { removePaths } from "../docker/as-root";
 import { releaseImages } from "../docker/keep";
 import { removeOthers } from "../host/files";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
+import { pruneStore, removeBroughtImages, type DataRemoval, type Sieve } from "../hosted/teardown";
 import { removeUnusedImage } from "../image";
 import { removeBoot } from "./boot";
 import { compose } from "./cli";
 import { PROJECT_LABEL, type Container } from "./containers";
 import { onContainers } from "./converge";
+import { anonymousVolumesOf } from "./footprint";
 import { relativePathsOf } from "./model";
 import { replacedAmong } from "./overlap";
 import type { Revision } from "./record";
@@ -38,9 +42,10 @@ function pruning(site: Site, kept: readonly Revision[], containers: readonly Con
     .flatMap(({ Mounts }) => Mounts)
     .map(({ Source }) => Source.replace(/^.*\/secrets\/(?=\w{64}$)|.*/s, ""));
   return sequence([
-    removeOthers(
-      layout.path("store"),
+    pruneStore(
+      layout.directory,
       withEarlier(record, kept).flatMap(({ model }) => Object.values(model.mounts)),
+      "unit.json",
     ),
     removeOthers(layout.path("secrets"), [...secretFiles, ...mounted]),
     releaseImages(
@@ -85,6 +90,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
   const { layout } = site;
   const script = sh`
     rm -f ${[layout.path("compose.yaml"), layout.path("secrets.sh"), layout.path("record.json")]}
+    rm -rf ${`${layout.directory}/permissions`}
     rmdir ${layout.directory} 2>/dev/null || :`;
   await site.host.run("remove the stack's record", script, step);
   site.isRecorded = false;
@@ -101,34 +107,52 @@ export async function removeBuiltImages(
   for (const image of new Set(built.map((service) => service.image))) await removeUnusedImage(host, image, step);
 }
 
-export async function destroy(site: Site, removeData: boolean, step: Step): Promise<void> {
+/** Lists the data while the containers still tell their anonymous volumes, and gives the script that deletes it. */
+async function dataRemovalOf(site: Site, sieve: Sieve, step: Step): Promise<Script> {
+  const { host, layout, ledger, projectName } = site;
+  const models = revisionsOf(site.record).map(({ model }) => model);
+  const script = sh`
+    docker volume ls --quiet --filter ${`label=${PROJECT_LABEL}=${projectName}`}
+    for path in ${layout.directory}/data ${layout.directory}/data-up[0-9]*; do [ ! -e "$path" ] || printf '\\0%s' "$path"; done`;
+  const [labelled = "", ...folders] = (await host.run("list the data", script, step)).split("\0");
+  const declared = models.flatMap(({ volumes }) => Object.values(volumes));
+  const anonymous = (await site.containers(step)).flatMap(anonymousVolumesOf).map(({ location }) => location);
+  const names = [...lines(labelled), ...declared.map(({ name }) => name), ...anonymous];
+  const volumes = names.filter((each) => !declared.some(({ name, external }) => external && name === each));
+  // A data folder that the program names may hold more than this stack's mounts.
+  const isShared = ledger.dataDirectory !== undefined && ledger.adoptedDirectory === undefined;
+  const mounted = models
+    .flatMap((model) => Object.values(model.services).flatMap((service) => relativePathsOf(model, service)))
+    .map(({ path }) => layout.hostPath(path));
+  const paths = await sieve("path", [...(isShared ? mounted : []), ...folders]);
+  return sh`
+    for volume in ${await sieve("volume", volumes)}; do
+      if [ -n "$(docker ps --all --quiet --filter "volume=$volume")" ]; then echo "$volume"
+      elif docker volume inspect -- "$volume" >/dev/null 2>&1; then docker volume rm -- "$volume" >/dev/null
+      fi
+    done
+    ${removePaths(sh`${[...paths, layout.path("displaced"), layout.path("shipped.json")]}`)}`;
+}
+
+export async function destroy(site: Site, removeData: DataRemoval | undefined, step: Step): Promise<void> {
   const { host, layout, projectName } = site;
-  const label = `label=${PROJECT_LABEL}=${projectName}`;
+  const dataRemoval = removeData && (await dataRemovalOf(site, await removeData(host), step));
   await site.disarm(step);
   await removeBoot(site, undefined, false, step);
   // Compose stops dependants first. Whatever it misses, of any profile or revision, goes by its label.
   const script = sh`
     if [ -f ${layout.path("compose.yaml")} ]; then
       cd ${layout.directory}; . ./secrets.sh
-      ${compose(["--progress=quiet", "--file=compose.yaml", "down", "--remove-orphans", ...(removeData ? ["--volumes"] : [])])}
+      ${compose(["--progress=quiet", "--file=compose.yaml", "down", "--remove-orphans"])}
     fi
-    ids=$(docker ps --all --quiet --filter ${label})
+    ids=$(docker ps --all --quiet --filter ${`label=${PROJECT_LABEL}=${projectName}`})
     [ -z "$ids" ] || { docker stop $ids && docker rm --force $ids; } >/dev/null`;
   await host.run("remove the containers", script, { signal: step.deadline });
   await tidy(site, [], step);
   await removeBuiltImages(host, site.record, step);
-  if (removeData) {
-    // A data folder that the program names may hold more than this stack's mounts.
-    const isShared = site.ledger.dataDirectory !== undefined && site.ledger.adoptedDirectory === undefined;
-    const mounted = revisionsOf(site.record).flatMap(({ model }) =>
-      Object.values(model.services).flatMap((service) => relativePathsOf(model, service)),
-    );
-    const data = sh`
-      rm -rf ${isShared ? mounted.map(({ path }) => layout.hostPath(path)) : []}
-      volumes=$(docker volume ls --quiet --filter ${label})
-      [ -z "$volumes" ] || docker volume rm $volumes >/dev/null
-      rm -rf ${layout.directory}/data ${layout.directory}/data-up[0-9]* ${[layout.path("displaced"), layout.path("shipped.json")]}`;
-    await host.run("remove the data", data, step);
+  await removeBroughtImages(site, step);
+  for (const volume of dataRemoval ? lines(await host.run("remove the data", dataRemoval, step)) : []) {
+    step.report.warn(`removeDataOnDestroy: ${volume} stays, as another container uses it.`);
   }
   await forget(site, step);
 }

@@ -10,8 +10,10 @@ import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
 import { compose } from "./cli";
 import { PROJECT_LABEL } from "./containers";
+import { warnOfIgnoredKeys } from "./ignored-keys";
 import { Layout } from "./layout";
 import { isRelative, redefined, type Model, type Mount, type Service, type Shared } from "./model";
+import { explainingRefusal } from "./readable";
 import type { Revision } from "./record";
 import { render } from "./render";
 import type { Site } from "./site";
@@ -116,9 +118,10 @@ export async function validateOnHost(
     ...abandonedData(model, current?.model, site.layout),
   ];
   const { composeFile, secretVariables } = render(model, images, site.layout, site.record.salt);
+  // A Compose before 2.19 lacks the first option, and so fails here, before anything has changed.
   const reader = sh`
     eval ${secretVariables}
-    ${compose(["--project-directory=/", "--file=-", "config", "--quiet"])}`;
+    ${explainingRefusal(compose(["--progress=quiet", "--project-directory=/", "--file=-", "config", "--quiet"]))}`;
   const messages = await findObstacles(
     site.host,
     "validate the project",
@@ -127,4 +130,5 @@ export async function validateOnHost(
     step,
   );
   if (messages.length > 0) throw new Error(messages.join("\n"));
+  await warnOfIgnoredKeys(site.host, model, step);
 }

@@ -1,4 +1,5 @@
-import { currentOf, parseStored, RECORD_FORMAT } from "../common/record";
+import { z } from "zod";
+import { currentOf, parseStored, RECORD_FORMAT, recordSchema } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
@@ -10,6 +11,7 @@ import { fingerprintOf, type UnitRecord } from "./record";
 import { renderUnit } from "./unit";
 
 const RECORD_FILE = "unit.json";
+const RECORD = recordSchema({ installed: z.array(z.object({ name: z.string(), files: z.object({}) })) });
 /** What an undo script prints when it has started the unit anew. */
 export const RESTARTED = "restarted";
 
@@ -19,7 +21,7 @@ export class Site extends RecordedSite<UnitRecord> {
     const [host, path] = [lock?.host ?? machine, `${directory}/${RECORD_FILE}`];
     const script = sh`${assertSystemd}; [ ! -e ${path} ] || cat ${path}; printf '\\0'; ${printTraces(directory)}`;
     const [json = "", traces = ""] = (await host.run("use systemd", script, step)).split("\0");
-    const record = parseStored<UnitRecord>(json, `${path} on ${host.name}`);
+    const record = parseStored<UnitRecord>(json, `${path} on ${host.name}`, RECORD);
     const stored = {
       record: record ?? { format: RECORD_FORMAT, owner, installed: [] },
       isRecorded: record !== undefined,

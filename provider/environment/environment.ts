@@ -20,6 +20,7 @@ import { DIAGNOSIS } from "../release/member";
 import { Grounds, MARKER_FILE, MARKER_FORMAT, type Claim, type Marker } from "./grounds";
 import { followLogs } from "../compose/logs";
 import { claimName, originOf } from "./naming";
+import { assertNotDeployed } from "./ownership";
 import { planEnvironment, type Plan } from "./plan";
 import type { EnvironmentSettings, Wait } from "./schema";
 import { Services } from "./services";
@@ -190,6 +191,8 @@ export class Environment {
         `suffix: ${name} belongs to a Pulumi resource, or to a newer Berth. Choose another suffix or, after a rename, add an alias.`,
       );
     }
+    // Any other name is made of a digest, or at random.
+    if (!marker && settings.suffix !== undefined) await assertNotDeployed(host, name, step);
     if (marker?.keptFor) step.report.info(`Reusing ${name}.`);
     else if (marker) await tearDown(host, claim, step.report);
     else await assertNameIsFree(host, name, step);

@@ -4,6 +4,7 @@ import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sh, type Script } from "../host/script";
 import { NO_HOOK } from "./boot-hook";
+import type { Place } from "./footprint";
 import type { Lock } from "./lock";
 import { arm, disarm, parseTraces, printTraces, type Traces, type Undo } from "./warden";
 
@@ -15,6 +16,12 @@ export interface Found<Stored> {
   readonly record: Stored;
   readonly isRecorded: boolean;
   readonly traces: Traces;
+}
+
+/** The revision that ran, by Pulumi's state. One that is to be adopted has the program's model, and no number. */
+export interface Remembered<Model> {
+  readonly model: Model;
+  readonly number?: number;
 }
 
 /** Reads a deployment's folder in one round trip. A file that is not there is "". */
@@ -45,6 +52,8 @@ export class RecordedSite<Stored extends HostRecord<Numbered> = HostRecord<Numbe
   record: Stored;
   /** Whether the record is on the host yet. */
   isRecorded: boolean;
+  /** The record is gone from the host, though what Berth deployed is still there. */
+  isLost = false;
   private hasUndo: boolean;
 
   constructor(
@@ -54,6 +63,10 @@ export class RecordedSite<Stored extends HostRecord<Numbered> = HostRecord<Numbe
     ({ host: this.host, lock: this.lock, directory: this.directory, traces: this.traces } = found);
     ({ record: this.record, isRecorded: this.isRecorded } = found);
     this.hasUndo = found.traces.hasUndo;
+  }
+
+  get place(): Place {
+    return { directory: this.directory, home: "" };
   }
 
   /** How far the host has undone the pending upgrade by itself, if it has begun to. */

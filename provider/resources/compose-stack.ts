@@ -1,13 +1,16 @@
 import { mapValues } from "../common/json";
+import { currentOf } from "../common/record";
 import { during } from "../common/step";
 import { validate } from "../common/validate";
 import { describeBoot, isBootName } from "../compose/boot/launcher";
 import { isForeign, labelOf } from "../compose/containers";
+import { anonymousLeftBy, footprintOf, mayLeaveAnonymous } from "../compose/footprint";
 import { followLogs, labelledLogs } from "../compose/logs";
 import type { Model } from "../compose/model";
-import { observe } from "../compose/observe";
+import { observe as observeRecorded } from "../compose/observe";
 import { assertRecordedHere } from "../compose/ownership";
 import { describeRelease } from "../compose/plan";
+import { lossesOf, rebuild, recollect, RECORD_DRIFT } from "../compose/rebuild";
 import { directoryOf } from "../compose/record";
 import { Site } from "../compose/site";
 import { ComposeTarget } from "../compose/target";
@@ -17,8 +20,16 @@ import { resolveStack } from "./compose-stack-check";
 import { composeStackSchema, composeStackShape } from "./compose-stack-state";
 import { onHost } from "./hosted";
 
+const observe: typeof observeRecorded = async (site, step, known) => {
+  if (site.isRecorded || !site.isLost) return observeRecorded(site, step, known);
+  const containers = known ?? (await site.containers(step));
+  const observed = await observeRecorded(site, step, containers);
+  return { ...observed, drift: { ...observed.drift, ...lossesOf(site, containers) } };
+};
+
 export const composeStack = onHost<Model, Site>({
   ...composeStackShape,
+  kind: "compose",
 
   check: async (properties, previous, operation) =>
     resolveStack(
@@ -35,6 +46,15 @@ export const composeStack = onHost<Model, Site>({
 
   open: (inputs, { run, urn }, step, lock) =>
     Site.open(run.hosts.get(inputs.host), String(inputs.projectName), inputs.directory, urn, step, lock),
+
+  recollect: (site, remembered, { secrets }, step) => recollect(site, remembered, secrets, step),
+  rebuild: (site, { run, urn }, step) => rebuild(site, run.composeFiles.of(urn), step),
+  footprintOf,
+
+  anonymousVolumes: {
+    mayBeLeft: mayLeaveAnonymous,
+    leftBy: async (site, to, step) => anonymousLeftBy(await site.containers(step), currentOf(site.record)?.model, to),
+  },
 
   targetFor(site, wanted, { run, urn }, { isLeaving, isUnchecked }) {
     // With no check to tell, an adopted folder is taken for the user's checkout, which is never rewritten.
@@ -65,18 +85,18 @@ export const composeStack = onHost<Model, Site>({
     output.end(await labelledLogs(site.host, containers, tail, step));
   },
 
-  async destroy(site, { removeDataOnDestroy }, step) {
+  async destroy(site, _, removeData, step) {
     const containers = await site.containers(step);
     assertRecordedHere(site, containers);
     if (!site.isRecorded && containers.some(isForeign)) {
       return step.report.info(`Project ${site.projectName} stays: Berth did not deploy what runs there now.`);
     }
-    await during(step.report, "removing the containers", () => destroy(site, removeDataOnDestroy, step));
+    await during(step.report, "removing the containers", () => destroy(site, removeData, step));
   },
 
   describePlan(from, to, { drift = {}, directory }) {
     const drifted = Object.keys(drift);
-    const boot = drifted.filter((name) => from && isBootName(name, from, directory));
+    const boot = drifted.filter((name) => name === RECORD_DRIFT || (from && isBootName(name, from, directory)));
     const containers = describeRelease(
       from,
       to,

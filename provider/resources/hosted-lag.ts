@@ -13,6 +13,10 @@ import type { Operation, Stored } from "./resource";
 /** A preview may run where no host can be reached. */
 const LOOK = { seconds: 15 };
 
+export function glance<T>({ report, run }: Operation, look: (step: Step) => Promise<T>): Promise<T> {
+  return runStep({ report, signal: run.signal }, LOOK, (step) => orGiveUp(look(step), step.signal));
+}
+
 interface Observable<Model, Site> extends Shape<Model> {
   open(inputs: Inputs, operation: Operation, step: Step): Promise<Site>;
   observe(site: Site, step: Step): Promise<Observation<Model>>;
@@ -20,7 +24,7 @@ interface Observable<Model, Site> extends Shape<Model> {
 
 function lagOf({ record, traces, undone, isRecorded }: Omit<RecordedSite, "save">, state: State): string | undefined {
   const revision = currentOf(record)?.number ?? 0;
-  if (undone?.isComplete) return "has undone an upgrade whose deployer had gone";
+  if (undone?.isComplete) return "has undone an upgrade that was left unfinished";
   if (record.pending || traces.isLocked || traces.hasUndo) {
     return "has a release that is under way, or that was cut short";
   }
@@ -49,12 +53,10 @@ export async function catchUp<Model, Site extends Omit<RecordedSite, "save">>(
   };
   const actual =
     run.lags.get(urn) ??
-    runStep({ report, signal: run.signal }, LOOK, (step) => orGiveUp(look(step), step.signal)).catch(
-      (error: unknown) => {
-        report.warn(`The plan starts from Pulumi's state, as the host's record cannot be read: ${messageOf(error)}`);
-        return undefined;
-      },
-    );
+    glance(operation, look).catch((error: unknown) => {
+      report.warn(`The plan starts from Pulumi's state, as the host's record cannot be read: ${messageOf(error)}`);
+      return undefined;
+    });
   run.lags.set(urn, actual);
   const found = await actual;
   // It may hold secrets that only the host's record had.

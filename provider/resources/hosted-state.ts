@@ -5,6 +5,7 @@ import { pick, same, type Properties } from "../common/json";
 import { hasUnknown } from "../common/unknown";
 import type { Observation } from "../docker/observation";
 import { machineOf, withoutCredentials, type HostSpec } from "../host/schema";
+import type { Footprint } from "../hosted/footprint";
 import { RELEASE_KEYS, type ReleaseSettings } from "../release/schema";
 import type { Phase } from "./deployable";
 import { phaseChanges } from "./finish";
@@ -32,6 +33,12 @@ export interface State
   format: number;
   phase: Phase;
   drift?: Record<string, string>;
+}
+
+/** What the check of a resource leaves for the previews of this run. */
+export interface Checked extends Pick<Footprint, "kind" | "name"> {
+  readonly previous?: Properties;
+  readonly isNameUnknown: boolean;
 }
 
 /** How one kind's model lies in its inputs and its state. */
@@ -76,15 +83,19 @@ export function stateOf<Model>(shape: Shape<Model>, inputs: Inputs, observation:
   } as State;
 }
 
+export function isMachineUnknown(host: HostSpec | string | undefined): boolean {
+  return typeof host === "string" || hasUnknown(machineOf(host));
+}
+
 function replacedBy(nameKey: string, inputs: Inputs, old: Inputs): string[] {
   return [
-    ...(!hasUnknown(inputs.host) && machineOf(inputs.host) !== machineOf(old.host) ? ["host"] : []),
+    ...(!isMachineUnknown(inputs.host) && machineOf(inputs.host) !== machineOf(old.host) ? ["host"] : []),
     ...(!hasUnknown(inputs[nameKey]) && inputs[nameKey] !== old[nameKey] ? [nameKey] : []),
   ];
 }
 
 /** A renamed deployment goes first only where the new one could not safely start beside it. */
-function mustGoFirst<Model>(shape: Shape<Model>, inputs: Inputs, old: Inputs): boolean {
+export function mustGoFirst<Model>(shape: Shape<Model>, inputs: Inputs, old: Inputs): boolean {
   const exclusive = (each: Inputs): string[] => [
     ...shape.claimsOf(modelOf(shape, each)),
     ...(each.directory === undefined ? [] : [each.directory]),

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { z } from "zod";
 import { gatherFaults, InputError } from "../common/errors";
 import { asProperties, omit, pick, same, type Properties } from "../common/json";
@@ -119,7 +120,11 @@ function assertApart(members: Record<string, Entry>): void {
     for (const key of ["projectName", "name", "directory"].filter(
       (each) => hosted[each] !== undefined && !hasUnknown(hosted[each]),
     )) {
-      const claim = JSON.stringify([machine, key === "directory" ? key : kind, hosted[key]]);
+      const claim = JSON.stringify([
+        machine,
+        key === "directory" ? key : kind,
+        posix.resolve("/", String(hosted[key])),
+      ]);
       const taker = takers.get(claim);
       if (taker !== undefined) {
         throw InputError.at(["members", name, kind, key], `is also ${taker}'s, on the same host. Choose another.`);

@@ -10,6 +10,10 @@ import { checkForget, pairParts } from "./release-pairing";
 import { changesOf, SETTING_KEYS, stateOf } from "./release-state";
 import { assertReadable, type Operation, type Resource } from "./resource";
 
+const UNKNOWN_MEMBERS =
+  "The members or hosts are not known before `up`. One that is dropped or moves is removed, and its data is left behind, or deleted under removeDataOnDestroy. " +
+  "To see which, first run `up` with --target for what they come from, and preview again.";
+
 function isUnresolved(inputs: Properties): boolean {
   return inputs.members === UNKNOWN;
 }
@@ -18,6 +22,14 @@ function isUnresolved(inputs: Properties): boolean {
 export async function storedParts(inputs: Properties, state: State, operation: Operation): Promise<Part[]> {
   const known = { ...state, members: (inputs as Partial<Inputs>).members ?? {}, forget: [] };
   return (await pairParts(known, state, operation)).filter(({ stored }) => stored);
+}
+
+async function lookAhead(part: Part, actual: Properties | undefined, parts: readonly Part[]): Promise<void> {
+  const added = parts.filter(({ kind, wanted, stored }) => kind === part.kind && wanted && !stored);
+  const change = part.wanted
+    ? { inputs: part.inputs, state: actual ?? part.state }
+    : { state: part.inputs, added: added.map(({ inputs }) => inputs) };
+  await named(part.name, async () => part.type.lookAhead?.(change, part.operation));
 }
 
 function previewPart(part: Part, actual: Properties | undefined, { finish }: Inputs): Entry | undefined {
@@ -49,6 +61,7 @@ export const release: Resource = {
     const inputs = properties as Inputs;
     assertSomethingToRollBack(inputs, state);
     if (isUnresolved(inputs)) {
+      if (state && inputs.finish !== "rollback") operation.report.warn(UNKNOWN_MEMBERS);
       operation.report.info("The plan depends on values that are not known before `up`.");
       return { ...inputs, phase: UNKNOWN, endpoints: UNKNOWN, finishedRevisions: UNKNOWN };
     }
@@ -56,6 +69,8 @@ export const release: Resource = {
     const parts = await pairParts(inputs, state as State | undefined, operation);
     checkForget(inputs, state as State | undefined, parts, operation.report);
     const actual = await all(parts, (part) => part.catchUp());
+    if (inputs.finish !== "rollback")
+      await all(parts.entries(), ([index, part]) => lookAhead(part, actual[index], parts));
     const entries = parts.flatMap((part, index) => {
       const entry = previewPart(part, actual[index], inputs);
       return entry ? [[part, entry] as const] : [];

@@ -8,6 +8,7 @@ import type { Reporter } from "../common/step";
 import type { LocalFiles } from "../compose/resolve";
 import type { LocalSources } from "../container/resolve";
 import { HostPool } from "../host/pool";
+import type { Neighbour } from "../hosted/ownership";
 import type { Supplier } from "../image";
 import { parseConfig, type Config } from "../release/config";
 import { Git } from "../release/git";
@@ -15,6 +16,7 @@ import { Guards } from "../release/guards";
 import { originOfRun } from "../release/origin";
 import type { Survey } from "../workload/survey";
 import type { PlannedDownload } from "./download";
+import type { Checked } from "./hosted-state";
 import type { ImageSupply } from "./image-supply";
 import { checkPreflight, runPreflight } from "./preflight";
 import type { PlannedEnvironment } from "./test-environment";
@@ -45,6 +47,10 @@ export class RunContext {
   readonly surveys = new Map<string, Survey>();
   /** By the URN of each checked resource on a host: what runs there, if that is not what the state says. */
   readonly lags = new Map<string, Promise<Properties | undefined> | undefined>();
+  /** By the URN of each checked resource on a host: its deployment, and the inputs that Pulumi stored last. */
+  readonly checked = new Map<string, Checked>();
+  /** The deployments that this run has allowed a new name, folder or unit. */
+  readonly granted: (Neighbour & { readonly machine: string })[] = [];
   /** By address: the URN of the resource that names a service. */
   readonly claims = new Map<string, string>();
   private readonly memo: { origin?: Promise<Origin> } = {};

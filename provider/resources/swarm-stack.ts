@@ -4,6 +4,7 @@ import { strictObject, validate } from "../common/validate";
 import { writableStorageOf } from "../compose/model";
 import { machineNameOf, machineOf, type HostSpec } from "../host/schema";
 import { releaseShape } from "../release/schema";
+import { footprintOf } from "../swarm/footprint";
 import { followLogs, labelledLogs } from "../swarm/logs";
 import { MODEL_KEYS, type Model } from "../swarm/model";
 import { observe, statusOf } from "../swarm/observe";
@@ -56,6 +57,7 @@ async function check(properties: Properties, previous: Properties, operation: Op
 
 export const swarmStack = onHost<Model, Site>({
   ...shape,
+  kind: "swarm",
   check,
 
   lockOf: ({ projectName, directory }) => ({
@@ -77,9 +79,21 @@ export const swarmStack = onHost<Model, Site>({
     return Site.open(address, urn, step, lock);
   },
 
+  // Swarm has the services' specs, so their adoption is the new record.
+  async recollect(site, _remembered, _operation, step) {
+    const cluster = await site.survey(step);
+    site.isLost = cluster.services.length > 0 && !isTakenOver(site, cluster);
+  },
+
+  footprintOf,
+
   targetFor(site, wanted, { run, urn }, { isLeaving, isUnchecked }) {
     const unread = { directory: "", mounts: {}, builds: {} };
-    return new SwarmTarget(site, { ...wanted, files: isLeaving || isUnchecked ? unread : run.composeFiles.of(urn) });
+    return new SwarmTarget(site, {
+      ...wanted,
+      adopt: wanted.adopt || site.isLost,
+      files: isLeaving || isUnchecked ? unread : run.composeFiles.of(urn),
+    });
   },
 
   observe,
@@ -102,9 +116,9 @@ export const swarmStack = onHost<Model, Site>({
     output.end(await labelledLogs(site.host, chosen, tail, step));
   },
 
-  async destroy(site, { removeDataOnDestroy }, step) {
+  async destroy(site, _, removeData, step) {
     const cluster = await site.survey(step);
-    if (!isTakenOver(site, cluster)) return destroy(site, cluster, removeDataOnDestroy, step);
+    if (!isTakenOver(site, cluster)) return destroy(site, cluster, removeData, step);
     const elsewhere = recordedElsewhere(site, cluster);
     const cause =
       elsewhere === undefined ? "Berth did not deploy what runs there now" : `its record is now in ${elsewhere}`;

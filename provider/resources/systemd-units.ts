@@ -5,10 +5,12 @@ import { currentOf } from "../common/record";
 import { hasUnknown, UNKNOWN } from "../common/unknown";
 import { strictObject, validate } from "../common/validate";
 import { mountsOf } from "../container/command";
+import { footprintOf } from "../container/footprint";
 import { claimOfPort } from "../container/forms";
 import { containerOf, observe } from "../container/observe";
 import { optionWords, refusalOf } from "../container/options";
-import { directoryOf, runtimeOf } from "../container/record";
+import { recollect } from "../container/rebuild";
+import { directoryOf, runtimeOf, type Revision } from "../container/record";
 import { Site } from "../container/site";
 import { resolveContainer } from "../container/resolve";
 import { containerShape, groupShape, isGroup, lifeShape, placementShape, sourcesShape } from "../container/schema";
@@ -17,6 +19,7 @@ import { secretsOf, UnitTarget } from "../container/target";
 import { destroy } from "../container/teardown";
 import { isStarted, renderUnit, unitNameOf } from "../container/unit";
 import { statusOf } from "../docker/inspected";
+import { warnOfWidening } from "../docker/permission-schema";
 import { sh } from "../host/script";
 import { fleetShape } from "../release/batches";
 import { assertWatchFits, releaseShape } from "../release/schema";
@@ -46,7 +49,8 @@ function shapeOf(modelKeys: readonly string[]): Shape<Model> {
     claimsOf(model) {
       if (isGroup(model)) return [];
       const storage = mountsOf(model, `/${model.name}`).filter(({ modes }) => !modes.includes("ro"));
-      return [unitNameOf(model), ...(model.ports ?? []).flatMap(claimOfPort), ...storage.map(({ source }) => source)];
+      const places = [...storage.map(({ source }) => source), model.dataDirectory ?? []].flat();
+      return [unitNameOf(model), ...(model.ports ?? []).flatMap(claimOfPort), ...places];
     },
     outputsOf: (model) => ({ unitName: unitNameOf(model) }),
   };
@@ -93,6 +97,7 @@ async function checkContainer(properties: Properties, previous: Properties, oper
     secrets,
   };
   const { model, sources } = await resolveContainer(own, surroundings);
+  warnOfWidening(sources.configs, model.permissions, operation.report);
   run.containerSources.set(urn, sources);
   const words = [...optionWords({ ...model }), `--network=${model.network}`, ...(model.extraArgs ?? [])];
   const mounts = mountsOf(model, "/data").map(({ source, modes }) => ({
@@ -141,6 +146,7 @@ function unitsOn(
 ): HostedKind<Model, Site> {
   return {
     ...shape,
+    kind: type,
     check,
 
     lockOf: ({ name, directory }) => ({
@@ -152,6 +158,11 @@ function unitsOn(
     open: ({ host, name, directory }, { run, urn }, step, lock) =>
       Site.open(run.hosts.get(host), directoryOf(String(name), type, directory), urn, step, lock),
 
+    recollect: async (site, { model, number }, { secrets }, step) =>
+      number === undefined ? undefined : recollect(site, { model, number, secrets: secretsOf(model, secrets) }, step),
+
+    footprintOf: (model, place, current) => footprintOf(model, place, (current as Revision | undefined)?.image),
+
     targetFor: (site, wanted, { run, urn }, { isLeaving, isUnchecked }) =>
       new UnitTarget(site, {
         ...wanted,
@@ -161,7 +172,7 @@ function unitsOn(
     observe,
 
     async reobserve(site, step) {
-      if (!site.isRecorded) return undefined;
+      if (!site.isRecorded && !site.isLost) return undefined;
       const observed = await observe(site, step);
       for (const path of observed.dropIns) {
         step.report.warn(`${path} alters the unit. Berth did not write it, and leaves it.`);
@@ -184,7 +195,7 @@ function unitsOn(
       await host.run("read the journal", script, { signal, output });
     },
 
-    destroy: (site, inputs, step) => destroy(site, modelOf(shape, inputs), inputs.removeDataOnDestroy, step),
+    destroy: (site, inputs, removeData, step) => destroy(site, modelOf(shape, inputs), removeData, step),
 
     describePlan(from, to, state, { secrets }) {
       const filesOf = (model: Model | undefined): Record<string, string> => {

@@ -56,8 +56,9 @@ export function assertClaim(site: Site, cluster: Cluster, claimant: Claimant, ad
     );
   }
   if (!site.isRecorded && cluster.services.length > 0 && !adopt) {
+    const whose = isTakenOver(site, cluster) ? "that Berth did not deploy" : `whose record is gone from ${directory}`;
     throw new Error(
-      `${stack} already has services that Berth did not deploy. Set adopt: true to take them over, or choose another name.`,
+      `${stack} already has services ${whose}. Set adopt: true to take them over, or choose another name.`,
     );
   }
   assertOwner(record, claimant, adopt, stack);

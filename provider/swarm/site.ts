@@ -1,12 +1,16 @@
-import { parseStored } from "../common/record";
+import { z } from "zod";
+import { parseStored, recordSchema } from "../common/record";
 import type { Step } from "../common/step";
 import { Layout } from "../compose";
 import type { Host } from "../host/host";
+import type { Place } from "../hosted/footprint";
 import type { Lock } from "../hosted/lock";
 import { readFolder, RecordedSite, type Found } from "../hosted/site";
 import { read } from "./api";
 import { LABELS, survey, type Cluster } from "./cluster";
 import { directoryOf, newRecord, RECORD_FILE, type SwarmRecord } from "./record";
+
+const RECORD = recordSchema({ salt: z.string(), approved: z.object({}) });
 
 export interface Address {
   readonly manager: Host;
@@ -36,7 +40,7 @@ export class Site extends RecordedSite<SwarmRecord> {
     const host = lock?.host ?? address.manager;
     const folder = directoryOf(address.projectName, address.directory);
     const { directory, home, texts, traces } = await readFolder(host, folder, [RECORD_FILE], step);
-    const record = parseStored<SwarmRecord>(texts[0] ?? "", `${directory}/${RECORD_FILE} on ${host.name}`);
+    const record = parseStored<SwarmRecord>(texts[0] ?? "", `${directory}/${RECORD_FILE} on ${host.name}`, RECORD);
     const stored = { record: record ?? newRecord(urn), isRecorded: record !== undefined, traces };
     const layout = new Layout(directory, home);
     return new Site(
@@ -46,6 +50,10 @@ export class Site extends RecordedSite<SwarmRecord> {
       layout,
       address.pulumiStack,
     );
+  }
+
+  override get place(): Place {
+    return { directory: this.directory, home: this.layout.home };
   }
 
   /** The labels by which any manager can tell whose a service is. */

@@ -3,10 +3,12 @@ import { withEarlier } from "../common/history";
 import { all } from "../common/parallel";
 import { currentOf } from "../common/record";
 import { runStep, type Step } from "../common/step";
+import { lines } from "../common/text";
 import { removeBuiltImages, removeNetworks, wavesOf } from "../compose";
 import { releaseImages } from "../docker/keep";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
+import { removeBroughtImages, type DataRemoval } from "../hosted/teardown";
 import { LABELS, type Cluster } from "./cluster";
 import { removeServices } from "./converge";
 import { onNodes, removePullers } from "./images";
@@ -68,22 +70,35 @@ export async function handOver(site: Site, step: Step): Promise<void> {
   await forget(site, step);
 }
 
-async function removeVolumes(site: Site, { nodes }: Cluster, step: Step): Promise<void> {
-  const script = sh`
-    tries=0
-    while volumes=$(docker volume ls --quiet ${ofStack(site)}) && [ -n "$volumes" ]; do
-      said=$(docker volume rm $volumes 2>&1) && break
-      [ $((tries += 1)) -lt ${VOLUME_TRIES} ] || { printf '%s\\n' "$said" >&2; exit 1; }
-      sleep 1
-    done`;
-  await site.host.run("remove the data", script, step);
-  await onNodes(site, step, (node) => node.run("remove the data", script, step));
+async function removeVolumes(site: Site, { nodes }: Cluster, removeData: DataRemoval, step: Step): Promise<void> {
+  // The manager has the records of other stacks, and each node those of its own deployments.
+  const byManager = await removeData(site.host);
+  const removeOn = async (host: Host): Promise<void> => {
+    const listed = lines(await host.run("list the volumes", sh`docker volume ls --quiet ${ofStack(site)}`, step));
+    const free = await byManager("volume", listed);
+    const script = sh`
+      for volume in ${host === site.host ? free : await (await removeData(host))("volume", free)}; do
+        tries=0
+        until said=$(docker volume rm --force -- "$volume" 2>&1); do
+          [ $((tries += 1)) -lt ${VOLUME_TRIES} ] || { printf '%s\\n' "$said" >&2; exit 1; }
+          sleep 1
+        done
+      done`;
+    await host.run("remove the data", script, step);
+  };
+  await removeOn(site.host);
+  await onNodes(site, step, removeOn);
   if (nodes.length > site.nodes.length + 1) {
     step.report.warn("removeDataOnDestroy: volumes stay on the nodes that `nodes` does not name.");
   }
 }
 
-export async function destroy(site: Site, cluster: Cluster, removeData: boolean, step: Step): Promise<void> {
+export async function destroy(
+  site: Site,
+  cluster: Cluster,
+  removeData: DataRemoval | undefined,
+  step: Step,
+): Promise<void> {
   await site.disarm(step);
   // Dependants first, and before them whatever the revision does not have.
   const waves = wavesOf(currentOf(site.record)?.model ?? { services: {} });
@@ -97,6 +112,7 @@ export async function destroy(site: Site, cluster: Cluster, removeData: boolean,
   }
   await prune(site, [], step);
   await removeBuiltImages(site.host, site.record, step);
-  if (removeData) await removeVolumes(site, cluster, step);
+  await removeBroughtImages(site, step);
+  if (removeData) await removeVolumes(site, cluster, removeData, step);
   await forget(site, step);
 }

@@ -47,13 +47,7 @@ export async function validateOnSwarm(
   const { model, adopted } = revision;
   const names = Object.keys(model.services);
   if (adopted || names.length === 0) return;
-  const obstacles = [
-    ...networkObstacles(model),
-    {
-      test: sh`[ -e ${`${site.directory}/record.json`} ]`,
-      message: `directory: ${site.directory} holds another deployment. Give each a folder of its own.`,
-    },
-  ];
+  const obstacles = networkObstacles(model);
   const reading = {
     reader: sh`docker stack config --compose-file=- >/dev/null`,
     file: stackFileOf(site, revision, names),
