@@ -1,5 +1,6 @@
 // Decides what must happen to services: from two models for a preview, from the live ones for a release.
 import { digestOf, filterValues, isProperties, mapValues, omit, same } from "../common/json";
+import { LEFT_UNFINISHED } from "../common/record";
 import { definitionOf, describeRelease, replicasOf } from "../compose";
 import { LABELS, serviceIn, type Cluster, type LiveService, type ServiceSpec } from "./cluster";
 import { AT_REST, isGivenUp, isJob, judge } from "./health";
@@ -105,7 +106,7 @@ export function driftOf(revision: Revision | undefined, cluster: Cluster, record
     if (!service) return "removed";
     if (!revision?.model.services[name]) return "not part of the stack";
     if (!isDeployedFor(revision, record, service)) {
-      return `${record.pending ? "left by an unfinished release" : "replaced outside Berth"} (${service.Spec.TaskTemplate.ContainerSpec.Image})`;
+      return `${record.pending ? LEFT_UNFINISHED : "replaced outside Berth"} (${service.Spec.TaskTemplate.ContainerSpec.Image})`;
     }
     const altered = alteredSettings(revision, record, service);
     if (altered.length > 0) return `altered (${altered.sort().join(", ")})`;

@@ -4,7 +4,7 @@ import { asList, asProperties, omit, valueAt, type Path } from "../common/json";
 import type { Reporter } from "../common/step";
 import { hasUnknown } from "../common/unknown";
 import { bytesOf, isRelative, replicasOf } from "../compose";
-import type { Dialect, LocalFiles, Mount, Port, Service } from "../compose";
+import type { Dialect, LocalFiles, Mount, Port, Service, Shared } from "../compose";
 import { deployOf, isJob, modeOf, type Model } from "./model";
 import { PASSED_KEYS, tmpfsOf, TRANSLATED_KEYS } from "./translate";
 
@@ -47,7 +47,9 @@ function mountFaults(mount: Mount, path: Path): Fault[] {
       `mounts ${source} to write in, and Swarm's nodes share no folder. Add :ro to have its files sent. For data: ${NO_FOLDER}`,
     ),
     ...faultIf(!["bind", "volume", "tmpfs", "cluster"].includes(type), [...path, "type"], UNSUPPORTED),
-    ...faultIf(valueAt(mount, ["volume", "subpath"]), [...path, "volume", "subpath"], UNSUPPORTED),
+    ...["subpath", "labels"].flatMap((key) =>
+      faultIf(valueAt(mount, ["volume", key]), [...path, "volume", key], UNSUPPORTED),
+    ),
     ...faultIf(tmpfsMode, [...path, "tmpfs", "mode"], UNSUPPORTED),
   ];
 }
@@ -93,10 +95,29 @@ function serviceFaults(projectName: string, name: string, service: Service): Fau
   ];
 }
 
+/** A stack file has none of these for a network. */
+function networkFaults(name: string, network: Shared): Fault[] {
+  const pools = asList(valueAt(network, ["ipam", "config"]));
+  const paths = [
+    ...[["enable_ipv4"], ["enable_ipv6"], ["ipam", "options"]],
+    ...pools.flatMap((pool, index) =>
+      Object.keys(omit(asProperties(pool), ["subnet"])).map((key) => ["ipam", "config", index, key]),
+    ),
+  ];
+  return paths.flatMap((path) =>
+    faultIf(
+      !network.external && valueAt(network, path) !== undefined,
+      ["networks", name, ...path],
+      "is not supported in a stack. Remove it, or create the network with `docker network create` and mark it external.",
+    ),
+  );
+}
+
 /** Refuses what it can tell without the files. */
-export const onSwarm: Dialect = ({ projectName, services, volumes, secrets, configs }) => {
+export const onSwarm: Dialect = ({ projectName, services, networks, volumes, secrets, configs }) => {
   const faults = [
     ...Object.entries(services).flatMap(([name, service]) => serviceFaults(projectName, name, service)),
+    ...Object.entries(networks).flatMap(([name, network]) => networkFaults(name, network)),
     ...Object.entries(volumes).flatMap(([name, { driver_opts }]) =>
       faultIf(isRelative(driver_opts?.device ?? ""), ["volumes", name], `is a relative folder. ${NO_FOLDER}`),
     ),
@@ -154,12 +175,17 @@ export function assertSendable(model: Model, { mounts }: LocalFiles): void {
 export function warnOfDifferences(model: Model, report: Reporter): void {
   for (const [name, service] of Object.entries(model.services)) {
     const action = asProperties(deployOf(service).update_config).failure_action;
+    const { interval, start_period, disable, test } = asProperties(service.healthcheck);
+    const isFirstCheckLate = /\d(h|m(?!s))/.test(String(interval)) && !start_period;
     const differences = {
+      [`Swarm waits ${String(interval)} for each replica's first healthcheck. Give that a start_period, or allow for it in timeoutSeconds`]:
+        isFirstCheckLate && !disable && asList(test)[0] !== "NONE",
       "deploy.update_config.failure_action is not applied: Berth rolls the whole release back":
         action !== undefined && action !== "pause",
       "deploy.update_config is not applied to a job": isJob(model, name) && deployOf(service).update_config,
       "depends_on's restart is not applied by Swarm": Object.values(service.depends_on ?? {}).some((on) => on.restart),
       "Swarm does not relabel mounts for SELinux": service.volumes?.some(({ bind }) => bind?.selinux),
+      "Swarm does not apply bind.recursive": service.volumes?.some(({ bind }) => bind?.recursive),
       "a global service has one replica on each node":
         modeOf(model, name).startsWith("global") && replicasOf(service) !== 1,
     };

@@ -1,12 +1,12 @@
 import { AT_REST, judge } from "../../provider/swarm/health";
 import { pinOf } from "../../provider/swarm/images";
 import { describePlan, inTheWay } from "../../provider/swarm/plan";
-import { assertSendable, onSwarm } from "../../provider/swarm/refusals";
+import { assertSendable, onSwarm, warnOfDifferences } from "../../provider/swarm/refusals";
 import { asTemplate, tmpfsOf, translate } from "../../provider/swarm/translate";
 import { Deployment } from "../support/deployment";
 
 const model = (web = {}, more = {}) => ({
-  ...{ projectName: "shop", volumes: {}, secrets: {}, configs: {}, jobs: [] },
+  ...{ projectName: "shop", networks: {}, volumes: {}, secrets: {}, configs: {}, jobs: [] },
   services: { web: { image: "web", ...web } },
   ...more,
 });
@@ -44,6 +44,17 @@ test.each(["boot", "startOrder", "dataPaths", "dataDirectory", "drainSeconds", "
     expect(await new Deployment("SwarmStack", {}).upFails({ [key]: 1 })).toMatch(new RegExp(`^${key}: .*Swarm`));
   },
 );
+
+test.each([
+  [{ interval: "5m0s" }, [expect.stringMatching(/^web: Swarm waits 5m0s .* start_period/)]],
+  [{ interval: "5m0s", start_period: "1m0s" }, []],
+  [{ interval: "5m0s", disable: true }, []],
+  [{ interval: "500ms" }, []],
+])("a preview tells whether the first healthcheck of %j is late", (healthcheck, expected) => {
+  const warnings = [];
+  warnOfDifferences(model({ healthcheck }), { warn: (text) => warnings.push(text) });
+  expect(warnings).toEqual(expected);
+});
 
 test("Compose's own keys are put in Swarm's terms", () => {
   const project = model(
@@ -94,7 +105,7 @@ test("a service goes first if it is dropped, changes its mode or hands a port on
 
 test.each(["first", "starting", "replaces", "other"])("the plan names a reconfigured service called %s", (name) => {
   const version = (image: string, parallelism: number) => ({
-    ...model({}, { networks: {}, mounts: {}, overlap: { services: ["web"] } }),
+    ...model({}, { mounts: {}, overlap: { services: ["web"] } }),
     services: { web: { image }, [name]: { image: "same", deploy: { update_config: { parallelism } } } },
   });
   expect(describePlan(version("1", 1), version("2", 2), []).text).toMatch(new RegExp(`web; reconfigures ${name}$`));
