@@ -9,6 +9,7 @@ import { hasUnknown } from "../../common/unknown";
 import { composeFileOf } from "../cli";
 import type { ComposeArguments } from "../schema";
 import { canonicalProject, PROBE_NAME, PROBE_SERVICE, type Project } from "./canonical";
+import { checkLosses, sshFault, withSshKeys } from "./losses";
 import { withPortablePaths } from "./paths";
 import type { ComposeReader, Reading } from "./reader";
 import { Sources } from "./sources";
@@ -115,19 +116,35 @@ export async function loadProject(
   const first = generate("(defaults)", composeFileOf({ name: defaultName, services: { [PROBE_NAME]: PROBE_SERVICE } }));
   const images = filterValues(args.images, (_, name) => sources.mainServices.has(name));
   const last = generate("(images)", composeFileOf({ services: mapValues(images, (image) => ({ image })) }));
-  const config = [
+  const options = [
     `--project-directory=${reader.relative(directory)}`,
     ...(args.projectName === undefined ? [] : [`--project-name=${args.projectName}`]),
     ...(envFiles ?? []).map((file) => `--env-file=${reader.relative(file)}`),
     ...[first, ...files, inline, last].map((file) => `--file=${reader.relative(file)}`),
     // An empty list must still override COMPOSE_PROFILES in `.env`.
     ...(args.profiles ? [PROBE_NAME, ...args.profiles] : []).map((profile) => `--profile=${profile}`),
-    "config",
-    "--format=json",
   ];
   const started = args.startServices.filter((name) => sources.services.has(name));
-  const runs = started.length > 0 ? [config, [...config, "--", ...started]] : [config];
-  const reading = await reader.read(sources.mirror, runs);
+  const read = (format: "json" | "yaml", ...more: string[]): Promise<Reading> => {
+    const config = [
+      ...options,
+      ...more.map((file) => `--file=${reader.relative(file)}`),
+      "config",
+      `--format=${format}`,
+    ];
+    return reader.read(sources.mirror, started.length > 0 ? [config, [...config, "--", ...started]] : [config]);
+  };
+  const reading = await read("json").catch(async (error: unknown) => {
+    if (!(error instanceof InputError) || ![...sources.mirror.values()].some((text) => text.includes("ssh")))
+      throw error;
+    const keyed = [...new Set(withSshKeys((await read("yaml")).documents))];
+    if (keyed.length === 0) throw error;
+    const built = keyed.filter((name) => !(name in images));
+    if (built.length > 0) throw new InputError(built.map(sshFault));
+    const resets = keyed.map((name) => `${JSON.stringify(name)}: { build: { ssh: !reset [] } }`);
+    return read("json", generate("(ssh)", `services: { ${resets.join(", ")} }`));
+  });
+  checkLosses(reading.documents, sources, Object.keys(args.images), report);
   const project = withPortablePaths(
     canonicalProject(reading.documents, sources.strictTargets),
     directory,

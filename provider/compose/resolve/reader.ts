@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { parse } from "yaml";
 import { InputError } from "../../common/errors";
 import { asProperties, mapValues, valueAt, type Properties } from "../../common/json";
 import type { Secrets } from "../../common/secrets";
@@ -13,6 +14,7 @@ import { KeptReading, type Printed } from "./readings";
 
 /** In what Compose printed, stands before each path that was written as a relative one. */
 export const LOCAL = "\0local";
+/** Stands for `~`. Compose is given it as a folder in the mirror, as it keeps a remote `include` there. */
 export const HOME = "/berth-home-on-the-host";
 const PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const REFUSED = 87;
@@ -36,9 +38,14 @@ export interface Reading {
 }
 
 /** Compose prints `$` as `$$`, so that its output can be read again. */
-function parseOutput(json: string, mirrorRoot: string): Properties {
+function parseOutput(printed: string, mirrorRoot: string): Properties {
+  const json = printed.startsWith("{") ? printed : JSON.stringify(parse(printed, { logLevel: "error" }));
   const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
-  return asProperties(JSON.parse(json.replaceAll("$$", "$").replaceAll(escaped(mirrorRoot), escaped(LOCAL))));
+  const marked = json
+    .replaceAll("$$", "$")
+    .replaceAll(escaped(mirrorRoot + HOME), HOME)
+    .replaceAll(escaped(mirrorRoot), escaped(LOCAL));
+  return asProperties(JSON.parse(marked));
 }
 
 /**
@@ -77,7 +84,7 @@ export class ComposeReader {
     const configs = runs.map(
       (args) => sh`
         printf '\\0'
-        env -i PATH=${PATH} HOME=${HOME} DOCKER_CONFIG="\${DOCKER_CONFIG:-$HOME/.docker}" \\
+        env -i PATH=${PATH} HOME="$scratch/mirror"${HOME} DOCKER_CONFIG="\${DOCKER_CONFIG:-$HOME/.docker}" \\
           sh "$scratch/with-env" ${isOdd ? sh`PWD="$here"` : []} "$@" --ansi=never ${isOdd ? args.map(fromHere) : args} || exit ${REFUSED}`,
     );
     const script = sh`
@@ -131,7 +138,9 @@ export class ComposeReader {
       const reason = said.filter((line) => !warnings.includes(line)).join("\n");
       const remedy = reason.includes(HOME)
         ? "\nCompose's own files are not read from a home folder. Use a relative path."
-        : "";
+        : /additional propert/i.test(reason)
+          ? `\nCheck the key's spelling. If it is a recent one, upgrade Compose on ${this.host.name}.`
+          : "";
       throw InputError.at([], `Compose refuses the project: ${reason.replaceAll(HOME, "~")}${remedy}`);
     }
     return { documents: outputs.map((json) => parseOutput(json, mirrorRoot)), warnings };

@@ -2,7 +2,7 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { InputError, messageOf } from "../../common/errors";
-import { asList, asProperties, type Properties } from "../../common/json";
+import { asList, asProperties, valueAt, type Path, type Properties } from "../../common/json";
 import { MOST_FILES, MOST_SERVICES } from "../../common/limits";
 import { readText } from "../../common/text";
 import { documentsOf } from "./documents";
@@ -37,6 +37,10 @@ export class Sources {
   readonly strictTargets = new Set<string>();
   /** The values of secrets and configs that come from a variable, by `secrets.name` or `configs.name`. */
   readonly fromVariables = new Map<string, string>();
+  /** The keys that some versions of Compose accept, and do not print. */
+  readonly droppable: Path[] = [];
+  /** Where a `pre_start` hook names an env file or a label file. */
+  readonly hookFiles: Path[] = [];
   private readonly visited = new Set<string>();
 
   constructor(
@@ -105,6 +109,10 @@ export class Sources {
     for (const document of this.reading(file, () => documentsOf(content ?? ""))) {
       await this.visitServices(asProperties(document.services), scope);
       if (scope.role === "extended") continue;
+      for (const [name, network] of Object.entries(asProperties(document.networks))) {
+        const options = asProperties(valueAt(network, ["ipam", "options"]));
+        if (Object.keys(options).length > 0) this.droppable.push(["networks", name, "ipam", "options"]);
+      }
       await this.readVariables(document, scope);
       for (const entry of asList(document.include)) {
         await this.visitInclude(typeof entry === "string" ? { path: entry } : asProperties(entry), scope);
@@ -116,6 +124,10 @@ export class Sources {
     for (const name of Object.keys(byName)) {
       if (scope.role !== "extended") this.services.add(name);
       if (scope.role === "main") this.mainServices.add(name);
+      for (const [index, hook] of asList(valueAt(byName, [name, "pre_start"])).entries()) {
+        const keys = ["env_file", "label_file"].filter((key) => key in asProperties(hook));
+        this.hookFiles.push(...keys.map((key) => ["services", name, "pre_start", index, key]));
+      }
     }
     if (this.services.size > MOST_SERVICES) {
       throw InputError.at(["services"], `there are more than ${MOST_SERVICES}. Split the project into several stacks.`);
