@@ -19,6 +19,8 @@ import { readable } from "./readable";
 
 /** Linux takes 128 kB in one environment variable. */
 const LARGEST_INJECTED_BYTES = 64 << 10;
+/** And 2 MB in all of a command's variables and arguments. */
+const MOST_INJECTED_BYTES = 1536 << 10;
 
 export interface Rendered {
   readonly composeFile: string;
@@ -76,6 +78,7 @@ function refusesCopy(service: Service, secret: string): boolean {
 export function render(model: Model, images: Record<string, string>, layout: Layout, salt: string): Rendered {
   const variables: Record<string, string> = {};
   const secretFiles: Record<string, Buffer> = {};
+  let injectedBytes = 0;
   const hostFile = (source: FileSource): FileSource =>
     source.file ? { ...source, file: layout.hostPath(source.file) } : source;
 
@@ -83,7 +86,9 @@ export function render(model: Model, images: Record<string, string>, layout: Lay
     const bytes = bytesOf(source);
     if (!bytes) return hostFile(source);
     const mustMount = Object.values(model.services).some((service) => refusesCopy(service, name));
-    if (source.content && bytes.length <= LARGEST_INJECTED_BYTES && !mustMount) {
+    const fits = bytes.length <= Math.min(LARGEST_INJECTED_BYTES, MOST_INJECTED_BYTES - injectedBytes);
+    if (source.content && fits && !mustMount) {
+      injectedBytes += bytes.length;
       const environment = `BERTH_SECRET_${Object.keys(variables).length}`;
       variables[environment] = source.content;
       return { environment };
