@@ -5,6 +5,7 @@ import type { Host } from "../host/host";
 import { sh } from "../host/script";
 
 export const PROJECT_LABEL = "com.docker.compose.project";
+export const FINGERPRINT_LABEL = "berth.fingerprint";
 /** The states of a container whose removal has begun, and maybe been cut short. It can never start again. */
 export const HALF_REMOVED = ["removing", "dead"];
 

@@ -1,59 +1,98 @@
 import { messageOf } from "../common/errors";
-import { revisionsOf } from "../common/record";
-import { BOOKKEEPING, delayed, during, pause, type Step } from "../common/step";
-import { archiveOf, unpackInto } from "../host/archive";
+import { mapValues } from "../common/json";
+import { currentOf, revisionsOf } from "../common/record";
+import { during, pause, type Step } from "../common/step";
 import { sequence, sh, type Script } from "../host/script";
-import { compose } from "./cli";
+import { backendsOf, hasStaleAddress } from "./addresses";
+import { Commands, onContainers } from "./commands";
 import { idsOf, type Container } from "./containers";
-import { imageNames } from "./images";
-import { isAwaited, redefined, replicasOf, wavesOf } from "./model";
+import { deferredStops, planDeferral } from "./deferral";
+import { DeferredFiles, mountsCopy, removeCopies } from "./deferred-files";
+import { hasStartHooks, withoutStartHooks } from "./hooks";
+import { isOlder, jobsAllowedToFail, jobsAwaitedBy, waitsOnWayBack } from "./jobs";
+import { isAwaited, redefined, replicasOf, wavesOf, type Model } from "./model";
 import { Monitor } from "./monitor";
 import { hasAnonymousVolume, outgoingOf, reconnect, standbysOf } from "./overlap";
-import { isDown, planConvergence, type Action, type Convergence } from "./plan";
-import type { Revision } from "./record";
-import { render } from "./render";
+import { isDown, planConvergence, withDependants, type Action, type Convergence } from "./plan";
+import { labelled, type Revision } from "./record";
 import type { Site } from "./site";
 
-/** `docker <words> <ids>`, or nothing when there are no containers. */
-export function onContainers(words: readonly string[], containers: readonly Container[]): Script {
-  return containers.length > 0 ? sh`docker ${words} ${idsOf(containers)} >/dev/null` : sh`:`;
+export { onContainers };
+
+export interface Settings {
+  readonly isRollback: boolean;
+  readonly watchSeconds: number;
+  readonly upOptions?: readonly string[];
+  /** Brings the mounted files to the revision, but for these mounts. */
+  readonly placeFiles: (except: readonly string[]) => Promise<void>;
 }
 
 /** Takes the project from whatever runs to one revision. An upgrade and a rollback are both this. */
 export class Converger {
   readonly monitor: Monitor;
+  private readonly commands: Commands;
   private readonly plan: Convergence;
+  private readonly containers: readonly Container[];
   /** They serve until their successors do. */
   private readonly outgoing: Container[];
-  private readonly containers: readonly Container[];
+  /** Those that have yet to make way, with the jobs that must pass first. */
+  private readonly leaving: Map<Container, readonly string[]>;
   /** The standbys that Compose would take for replicas, or that no finish would remove. */
   private readonly spent: Container[];
+  private readonly files: DeferredFiles;
+  /** It is a rollback, by itself or by hand, so the old version must serve at once. */
+  private readonly isUrgent: boolean;
+  /** That, or the program has gone back to an older version. */
+  private readonly isWayBack: boolean;
+  private readonly allowedToFail: readonly string[];
+  private readonly passed = new Set<string>();
+  /** The services that were started without waiting for their jobs. */
+  private readonly startedEarly = new Set<string>();
+  private written: Model;
 
   constructor(
     private readonly site: Site,
     private readonly revision: Revision,
     { containers, standbys }: Record<"containers" | "standbys", readonly Container[]>,
-    watchSeconds: number,
-    private readonly upOptions: readonly string[] = [],
+    private readonly settings: Settings,
   ) {
+    const { record } = site;
     this.containers = containers;
-    this.plan = planConvergence(revision, containers, site.record);
-    const waiting = standbysOf(revision, site.record);
-    this.spent = standbys.filter(({ Id, service }) => this.plan.actions.has(service) || !waiting[Id]);
-    const outgoing = this.networkResets().length > 0 ? [] : outgoingOf(revision, site.record, containers, this.plan);
+    this.written = revision.model;
+    this.isWayBack = settings.isRollback || isOlder(revision, record);
+    this.isUrgent = settings.isRollback || (this.isWayBack && revision.returned !== undefined);
+    this.commands = new Commands(site, revision, containers, settings.upOptions ?? []);
+    const plan = (this.plan = planConvergence(revision, containers, record));
+    const waiting = standbysOf(revision, record);
+    this.spent = standbys.filter(({ Id, service }) => plan.actions.has(service) || !waiting[Id]);
+    const resetsNetworks = this.networkResets().length > 0;
+    const outgoing = resetsNetworks ? [] : outgoingOf(revision, record, containers, plan);
     this.outgoing = outgoing.filter(
       ({ service }) => !outgoing.some((each) => each.service === service && hasAnonymousVolume(each)),
     );
-    const undisturbed = this.plan.kept.filter((container) => !this.isStartedAnew(container));
+    const deferred = this.isUrgent || resetsNetworks ? undefined : deferredStops(this.from, revision.model, plan);
+    const leaving = [
+      ...this.spent,
+      ...plan.stop,
+      ...plan.rename,
+      ...plan.remove.filter((each) => !this.outgoing.includes(each)),
+    ];
+    this.leaving = new Map(leaving.map((container) => [container, deferred?.get(container) ?? []]));
+    this.files = new DeferredFiles(site, this.from, revision);
+    this.allowedToFail = jobsAllowedToFail(record, revision, this.isWayBack);
     const retired = containers.filter(({ service }) => !revision.model.services[service]);
-    this.monitor = new Monitor(
-      site,
-      revision.model,
-      watchSeconds,
-      this.plan.actions.keys(),
-      new Set(idsOf([...undisturbed, ...retired])),
-      new Set(idsOf(this.outgoing)),
-    );
+    this.monitor = new Monitor(site, revision.model, {
+      watchSeconds: settings.watchSeconds,
+      changing: plan.actions.keys(),
+      before: containers,
+      undisturbed: [...plan.kept.filter((container) => !this.isStartedAnew(container)), ...retired],
+      outgoing: [...this.outgoing, ...plan.remove],
+      allowedToFail: this.allowedToFail,
+    });
+  }
+
+  private get from(): Model {
+    return (currentOf(this.site.record) ?? this.revision).model;
   }
 
   private isStartedAnew(container: Container): boolean {
@@ -61,66 +100,50 @@ export class Converger {
     return isDown(container, this.site.record) || this.plan.actions.get(container.service) === "restart";
   }
 
+  private having(action: Action, names: readonly string[]): string[] {
+    return names.filter((name) => this.plan.actions.get(name) === action);
+  }
+
   /** In a rollback, a part that fails does not keep the later services down; its error comes at the end. */
-  async run(placeFiles: () => Promise<void>, isRollback: boolean, step: Step): Promise<void> {
+  async run(step: Step): Promise<void> {
+    const { revision, plan, settings } = this;
     const failures: unknown[] = [];
     const attempt = (work: Promise<void>): Promise<unknown> =>
-      isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
-    await this.writeProject(step);
-    await attempt(placeFiles());
-    await attempt(this.makeWay(step));
-    for (const wave of wavesOf(this.revision.model)) {
-      const names = wave.filter((name) => this.plan.actions.has(name));
+      settings.isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
+
+    const { order, mounts } = planDeferral(
+      this.from,
+      revision.model,
+      plan.actions,
+      this.isUrgent ? [] : this.containers,
+    );
+    await this.files.prepare(mounts, step);
+    await attempt(settings.placeFiles(this.files.paths));
+    await this.writeProject(failures.length === 0, step);
+    await attempt(this.makeWay(this.networkResets(), step));
+    for (const wave of wavesOf(order)) {
+      await attempt(this.findStaleAddresses(wave, step));
+      const names = wave.filter((name) => plan.actions.has(name));
       if (names.length === 0) continue;
-      await attempt(this.awaitDependencies(names, isRollback, step));
+      await attempt(this.awaitDependencies(order, names, step));
       const outgoing = this.outgoing.filter(({ service }) => names.includes(service));
-      const beside = names.filter(
-        (name) => this.plan.actions.get(name) === "recreate" && outgoing.some(({ service }) => service === name),
-      );
-      this.warnOfDowntime(
-        names.filter((name) => !beside.includes(name)),
-        step,
-      );
-      await attempt(
-        this.start(
-          names.filter((name) => !beside.includes(name)),
-          step,
-        ),
-      );
+      const beside = this.having("recreate", names).filter((name) => outgoing.some(({ service }) => service === name));
+      const others = names.filter((name) => !beside.includes(name));
+      this.warnOfDowntime(others, step);
+      await attempt(this.start(others, step));
       await attempt(this.startBeside(beside, step));
       await attempt(this.drain(outgoing, step));
-      await attempt(this.retire(outgoing, isRollback, step));
+      await attempt(this.retire(outgoing, step));
     }
+    await attempt(this.awaitServices([...this.files.jobs, ...[...this.leaving.values()].flat()], step));
     if (failures.length > 0) throw failures[0];
   }
 
-  /** Lets the command end despite a cancel or the deadline: Docker would go on stopping a container behind the rollback's back. */
-  private async change(action: string, script: Script, { signal, deadline }: Step): Promise<void> {
-    signal.throwIfAborted();
-    const seconds = BOOKKEEPING.seconds + Math.max(0, ...this.containers.map(({ Config }) => Config.StopTimeout ?? 0));
-    await this.site.host.run(action, script, { signal: delayed(deadline, seconds) });
-    if (deadline.aborted) throw new Error(`${messageOf(deadline.reason)}: it took longer to ${action}`);
-  }
-
-  private async writeProject(step: Step): Promise<void> {
-    const { host, layout, record } = this.site;
-    const images = await imageNames(host, this.revision, step);
-    const { composeFile, secretVariables, secretFiles } = render(this.revision.model, images, layout, record.salt);
-    const hasFiles = Object.keys(secretFiles).length > 0;
-    const storeSecrets = sh`
-      ${unpackInto("incoming")}
-      for name in $(ls incoming); do
-        mkdir -p secrets; chmod 644 "incoming/$name"; sync "incoming/$name" 2>/dev/null || :
-        [ -f "secrets/$name" ] || mv "incoming/$name" secrets/
-      done`;
-    const script = sh`
-      umask 077; cd ${layout.directory}; rm -rf incoming; mkdir incoming; trap 'rm -rf incoming' EXIT
-      ${hasFiles ? storeSecrets : sh`:`}
-      printf %s ${composeFile} | cat >incoming/compose.yaml; printf %s ${secretVariables} | cat >incoming/secrets.sh
-      sync incoming/compose.yaml incoming/secrets.sh 2>/dev/null || :
-      mv -f incoming/compose.yaml incoming/secrets.sh .`;
-    const input = hasFiles ? archiveOf(secretFiles) : undefined;
-    await host.run("write the project", script, { signal: step.deadline, input });
+  /** A container gets the revision's label only where it also gets the revision's files. */
+  private async writeProject(hasFiles: boolean, step: Step): Promise<void> {
+    const { revision, site, plan } = this;
+    if (hasFiles) this.written = labelled(revision, site.record, plan.kept);
+    await this.commands.writeProject(this.written, this.files.paths.length > 0 ? sh`:` : removeCopies(site), step);
   }
 
   /** Docker cannot alter a network, so one whose definition changed is taken down for Compose to make again. */
@@ -138,72 +161,165 @@ export class Converger {
     });
   }
 
-  private async makeWay(step: Step): Promise<void> {
-    const { stop, rename } = this.plan;
-    const remove = [...this.spent, ...this.plan.remove.filter((container) => !this.outgoing.includes(container))];
-    const paused = this.containers.filter(({ State }) => State.Status === "paused");
-    const resets = this.networkResets();
-    if (paused.length + stop.length + remove.length + rename.length + resets.length === 0) return;
-    const script = sequence([
+  /** `first` is for the first call alone. */
+  private async makeWay(first: readonly Script[] | undefined, step: Step): Promise<void> {
+    const due = [...this.leaving].flatMap(([container, jobs]) =>
+      jobs.every((job) => this.passed.has(job)) ? [container] : [],
+    );
+    for (const container of due) this.leaving.delete(container);
+    const paused = first ? this.containers.filter((each) => each.State.Status === "paused" && !due.includes(each)) : [];
+    if (due.length + paused.length + (first?.length ?? 0) === 0) return;
+    const remove = due.filter((each) => this.spent.includes(each) || this.plan.remove.includes(each));
+    const rename = due.filter((each) => this.plan.rename.includes(each));
+    const then = sequence([
       onContainers(["unpause"], paused),
-      onContainers(["stop"], [...new Set([...stop, ...remove])]),
       onContainers(["rm", "--force"], remove),
       ...rename.map(({ Id, Name }) => sh`docker rename ${Id} ${`${Name.slice(1)}-was-${Id.slice(0, 12)}`}`),
-      ...resets,
+      ...(first ?? []),
     ]);
-    await during(step.report, "stopping what makes way", () => this.change("stop containers", script, step));
+    const stop = due.filter((each) => remove.includes(each) || this.plan.stop.includes(each));
+    await during(step.report, "stopping what makes way", () => this.commands.stop(stop, then, step));
+  }
+
+  /** Has those services of the wave restarted that may hold an address which a dependency has lost. */
+  private async findStaleAddresses(wave: readonly string[], step: Step): Promise<void> {
+    const { revision, plan, site } = this;
+    const isUnapproved = (name: string): boolean =>
+      this.containers.some(({ Id, service }) => service === name && !site.record.containers[Id]);
+    const suspects = plan.kept
+      .filter(
+        ({ service, State }) => wave.includes(service) && State.Status === "running" && !plan.actions.has(service),
+      )
+      .flatMap((container) =>
+        backendsOf(revision.model, container.service)
+          .filter((backend) => plan.actions.has(backend) || isUnapproved(backend))
+          .map((backend) => ({ container, backend })),
+      );
+    if (suspects.length === 0) return;
+    const now = await site.containers(step);
+    for (const { container, backend } of suspects) {
+      if (plan.actions.has(container.service) || !hasStaleAddress(container, backend, now, site.record.addresses))
+        continue;
+      step.report.info(`${container.service} is restarted, as ${backend} has another address.`);
+      plan.actions.set(container.service, "restart");
+    }
+    withDependants(revision.model, plan.actions);
   }
 
   /** A rollback awaits only what it has started: another dependency may be unhealthy until the bad version is gone. */
-  private async awaitDependencies(names: readonly string[], isRollback: boolean, step: Step): Promise<void> {
-    const awaited = names
-      .flatMap((name) => Object.entries(this.revision.model.services[name]?.depends_on ?? {}))
-      .filter(
-        ([name, { condition }]) =>
-          isAwaited(this.revision.model, name, condition) && (!isRollback || this.plan.actions.has(name)),
-      )
-      .map(([name]) => name);
-    if (awaited.length > 0) await this.monitor.waitFor(awaited, step);
+  private awaitDependencies(order: Model, names: readonly string[], step: Step): Promise<void> {
+    const { plan, settings } = this;
+    const awaited = names.flatMap((name) => {
+      const direct = Object.entries(order.services[name]?.depends_on ?? {})
+        .filter(([other, { condition }]) => isAwaited(order, other, condition))
+        .map(([other]) => other)
+        .filter((other) => !settings.isRollback || plan.actions.has(other));
+      const all = [...direct, ...jobsAwaitedBy(order, name).filter((job) => plan.actions.has(job))];
+      const needed = all.filter(
+        (other) => !this.isUrgent || !order.jobs.includes(other) || waitsOnWayBack(order, name, other),
+      );
+      if (needed.length < all.length) this.startedEarly.add(name);
+      return needed;
+    });
+    return this.awaitServices(awaited, step);
   }
 
-  private up(options: readonly string[], services: readonly string[]): Script {
-    if (services.length === 0) return sh`:`;
-    const words = [
-      "--progress=quiet",
-      "--file=compose.yaml",
-      "up",
-      "--no-deps",
-      "--no-build",
-      ...options,
-      ...this.upOptions,
-    ];
-    return sh`cd ${this.site.layout.directory}; . ./secrets.sh; ${compose([...words, "--", ...services])}`;
+  /** Then does what had to wait for any jobs among them. */
+  private async awaitServices(names: readonly string[], step: Step): Promise<void> {
+    if (names.length === 0) return;
+    await this.awaitReady(names, step);
+    for (const name of names) this.passed.add(name);
+    await this.files.release(this.passed, this.settings.placeFiles, step);
+    await this.makeWay(undefined, step);
+  }
+
+  /** A service that fails without its jobs gets a second start after them. */
+  private async awaitReady(names: readonly string[] | undefined, step: Step): Promise<void> {
+    for (;;) {
+      try {
+        return await this.monitor.waitFor(names, step);
+      } catch (error) {
+        const again = this.monitor.failing.filter((name) => this.startedEarly.delete(name));
+        if (again.length === 0 || step.signal.aborted) throw error;
+        await this.monitor.waitForJobs(step);
+        await this.commands.run(
+          `restart ${again.join(", ")}`,
+          this.commands.compose(["restart", "--no-deps"], again),
+          step,
+        );
+      }
+    }
+  }
+
+  /** Waits until all services are ready, and warns of each job that has failed where it may. */
+  async awaitHealth(step: Step): Promise<void> {
+    await this.awaitReady(undefined, step);
+    const failed = this.monitor.failedJobs.filter(
+      ({ service }) => this.settings.isRollback || this.plan.actions.has(service),
+    );
+    for (const job of failed) step.report.warn(await this.monitor.describeFailedJob(job, step));
+    // Its restart policy would run it for ever.
+    const looping = failed.flatMap(({ container }) =>
+      container && container.HostConfig.RestartPolicy.Name === "on-failure" ? [container] : [],
+    );
+    if (looping.length === 0) return;
+    await this.commands.run("end the failed jobs", onContainers(["update", "--restart=no"], looping), step);
+    await this.monitor.check(step);
+  }
+
+  /** Compose does all of it, as it also copies secrets in and runs hooks. */
+  private starting(names: readonly string[], altered = this.files.modelFor(this.written, names)): Script {
+    const { commands, plan } = this;
+    const anew = names.filter(
+      (name) =>
+        ["create", "recreate"].includes(plan.actions.get(name) ?? "") ||
+        plan.kept.some((each) => each.service === name && mountsCopy(this.site, each)),
+    );
+    const kept = names.filter((name) => !anew.includes(name));
+    const resumed = [...this.having("scale", kept), ...this.having("start", kept)];
+    return sequence([
+      commands.up(["--detach", "--force-recreate"], anew, altered),
+      commands.up(["--detach", "--no-recreate", ...this.scalesBeside(resumed)], resumed, altered),
+      commands.compose(["restart", "--no-deps"], this.having("restart", kept), altered),
+    ]);
   }
 
   private async start(names: readonly string[], step: Step): Promise<void> {
     if (names.length === 0) return;
-    const having = (...actions: Action[]): string[] =>
-      names.filter((name) => actions.some((action) => this.plan.actions.get(name) === action));
-    const keptOf = (services: string[]): Container[] =>
-      this.plan.kept.filter((each) => services.includes(each.service) && this.isStartedAnew(each));
-    const script = sequence([
-      this.up(["--detach", "--force-recreate"], having("create", "recreate")),
-      this.up(["--detach", "--no-recreate"], having("scale")),
-      onContainers(["start"], keptOf(having("start"))),
-      onContainers(["restart"], keptOf(having("restart"))),
-    ]);
-    step.signal.throwIfAborted();
-    this.monitor.reached(names);
-    await during(step.report, `${names.join(", ")}: starting`, () =>
-      this.change(`start ${names.join(", ")}`, script, step),
+    const { services } = this.written;
+    const run = (some: readonly string[], altered?: Model): Promise<string> =>
+      this.commands.run(`start ${some.join(", ")}`, this.starting(some, altered), step);
+    const mayFail = names.filter(
+      (name) =>
+        (this.allowedToFail.includes(name) && this.written.jobs.includes(name)) ||
+        (this.isWayBack && hasStartHooks(services[name])),
     );
+    const others = names.filter((name) => !mayFail.includes(name));
+    step.signal.throwIfAborted();
+    this.monitor.reached(names, this.having("restart", names));
+    await during(step.report, `${names.join(", ")}: starting`, async () => {
+      if (others.length > 0) await run(others);
+      for (const name of mayFail) {
+        await run([name]).catch(async (error: unknown) => {
+          step.signal.throwIfAborted();
+          // The monitor finds a job that did not start.
+          if (!hasStartHooks(services[name])) return;
+          await run([name], { ...this.written, services: mapValues(services, withoutStartHooks) });
+          step.report.warn(
+            `${name} was started without its hooks, as they failed on the way back: ${messageOf(error)}`,
+          );
+        });
+      }
+    });
   }
 
   /** What a preview cannot know. */
   private warnOfDowntime(names: readonly string[], { report }: Step): void {
-    for (const name of names.filter((each) => this.revision.model.overlap?.services.includes(each))) {
+    for (const name of this.having("recreate", names).filter((each) =>
+      this.revision.model.overlap?.services.includes(each),
+    )) {
       const own = this.containers.filter(({ service }) => service === name);
-      if (this.plan.actions.get(name) !== "recreate" || !own.some(({ State }) => State.Status === "running")) continue;
+      if (!own.some(({ State }) => State.Status === "running")) continue;
       const cause = own.some(hasAnonymousVolume)
         ? "it has an anonymous volume"
         : "a network changes, or not all its containers run";
@@ -211,29 +327,31 @@ export class Converger {
     }
   }
 
+  /** Keeps Compose from removing the containers that still serve. */
+  private scalesBeside(names: readonly string[]): string[] {
+    return Object.entries(this.revision.model.services).flatMap(([name, service]) => {
+      const serving = this.outgoing.filter((each) => each.service === name).length;
+      return names.includes(name) && serving > 0 ? [`--scale=${name}=${serving + replicasOf(service)}`] : [];
+    });
+  }
+
   private async startBeside(names: readonly string[], step: Step): Promise<void> {
     if (names.length === 0) return;
+    const { commands } = this;
     const [subject, old] = [names.join(", "), idsOf(this.containers)];
-    const scales = Object.entries(this.revision.model.services).flatMap(([name, service]) => {
-      const count = this.outgoing.filter((each) => each.service === name).length + replicasOf(service);
-      return names.includes(name) ? [`--scale=${name}=${count}`] : [];
-    });
+    const up = (option: string): Script => commands.up([option, "--no-recreate", ...this.scalesBeside(names)], names);
     const incoming = await during(step.report, `${subject}: starting beside the old containers`, async () => {
-      await this.change(`create ${subject}`, this.up(["--no-start", "--no-recreate", ...scales], names), step);
+      await commands.run(`create ${subject}`, up("--no-start"), step);
       const made = (await this.site.containers(step)).filter(
         ({ Id, service }) => names.includes(service) && !old.includes(Id),
       );
-      await this.change(
-        `start ${subject}`,
-        sequence([reconnect(made, "unnamed"), onContainers(["start"], made)]),
-        step,
-      );
+      await commands.run(`start ${subject}`, sequence([reconnect(made, "unnamed"), up("--detach")]), step);
       return made;
     });
     this.monitor.reached(names);
-    await this.monitor.waitFor(names, step);
+    await this.awaitReady(names, step);
     await during(step.report, `${subject}: shifting`, () =>
-      this.change(`shift ${subject}`, reconnect(incoming, "named"), step),
+      commands.run(`shift ${subject}`, reconnect(incoming, "named"), step),
     );
   }
 
@@ -243,20 +361,17 @@ export class Converger {
     if (names.length === 0) return;
     const { overlap } =
       [this.revision, ...revisionsOf(this.site.record)].find(({ model }) => model.overlap)?.model ?? {};
-    await this.monitor.waitFor(names, step);
+    await this.awaitReady(names, step);
     await during(step.report, `${names.join(", ")}: draining`, () =>
       pause((overlap?.drainSeconds ?? 0) * 1000, step.signal),
     );
-    await this.monitor.waitFor(names, step);
+    await this.awaitReady(names, step);
   }
 
   /** An upgrade keeps them, for its rollback. */
-  private async retire(outgoing: readonly Container[], isRollback: boolean, step: Step): Promise<void> {
+  private async retire(outgoing: readonly Container[], step: Step): Promise<void> {
     if (outgoing.length === 0) return;
-    const script = sequence([
-      onContainers(["stop"], outgoing),
-      onContainers(["rm", "--force"], isRollback ? outgoing : []),
-    ]);
-    await during(step.report, "stopping the old containers", () => this.change("stop containers", script, step));
+    const remove = onContainers(["rm", "--force"], this.settings.isRollback ? outgoing : []);
+    await during(step.report, "stopping the old containers", () => this.commands.stop(outgoing, remove, step));
   }
 }

@@ -14,9 +14,13 @@ export async function logsOf(
   containers: readonly Container[],
   tail: number | "all",
   step: Step,
+  since: (container: Container) => string | undefined = () => undefined,
 ): Promise<string[]> {
   const script = sequence(
-    containers.map(({ Id }) => sh`docker logs --tail ${tail} ${Id} 2>&1 | tr -d '\\0'; printf '\\0'`),
+    containers.map(
+      (each) =>
+        sh`docker logs --tail ${tail} --since ${since(each) ?? "0"} ${each.Id} 2>&1 | tr -d '\\0'; printf '\\0'`,
+    ),
   );
   return (await host.run("read the logs", script, step)).split("\0").slice(0, -1);
 }

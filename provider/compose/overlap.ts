@@ -1,5 +1,5 @@
 // `start-first`: a service's new containers start beside the old ones, and get its DNS names only once they are healthy.
-import { asList, asProperties, filterValues } from "../common/json";
+import { asList, asProperties, filterValues, type Properties } from "../common/json";
 import { sequence, sh, type Script } from "../host/script";
 import type { Container } from "./containers";
 import type { Convergence } from "./plan";
@@ -37,15 +37,30 @@ export function outgoingOf(
   });
 }
 
+/** As a field of CSV, which is how Docker's client reads `--driver-opt`. */
+function csvField(text: string): string {
+  return `"${text.replaceAll('"', '""')}"`;
+}
+
+function optionsOf({ Aliases, DriverOpts, GwPriority, Links }: Properties, how: "unnamed" | "named"): string[] {
+  return [
+    ...(how === "named" ? asList(Aliases) : []).map((alias) => `--alias=${String(alias)}`),
+    ...asList(Links).map((link) => `--link=${String(link)}`),
+    ...Object.entries(asProperties(DriverOpts)).map(
+      ([key, value]) => `--driver-opt=${csvField(`${key}=${String(value)}`)}`,
+    ),
+    ...(typeof GwPriority === "number" && GwPriority !== 0 ? [`--gw-priority=${GwPriority}`] : []),
+  ];
+}
+
 /** Docker cannot change the names of an endpoint, so each is made anew. `containers` are as Compose created them. */
 export function reconnect(containers: readonly Container[], how: "unnamed" | "named"): Script {
   return sequence(
     containers.flatMap(({ Id, NetworkSettings }) =>
-      Object.entries(NetworkSettings.Networks ?? {}).map(([network, endpoint]) => {
-        const aliases =
-          how === "named" ? asList(asProperties(endpoint).Aliases).map((alias) => `--alias=${String(alias)}`) : [];
-        return sh`docker network disconnect -- ${network} ${Id}; docker network connect ${aliases} -- ${network} ${Id}`;
-      }),
+      Object.entries(NetworkSettings.Networks ?? {}).map(
+        ([network, endpoint]) =>
+          sh`docker network disconnect -- ${network} ${Id}; docker network connect ${optionsOf(asProperties(endpoint), how)} -- ${network} ${Id}`,
+      ),
     ),
   );
 }

@@ -1,14 +1,16 @@
 // Decides what must happen to containers: from two models for a preview, from the live ones for a release.
 import { same } from "../common/json";
+import { LEFT_UNFINISHED } from "../common/record";
+import { backendsOf } from "./addresses";
 import { HALF_REMOVED, settingsOf, type Container } from "./containers";
 import { anchorsOf, keepsDefinition, replicasOf, wavesOf, type Model, type Port } from "./model";
-import { fingerprintOf, type Revision, type StackRecord } from "./record";
+import { runs, type Revision, type StackRecord } from "./record";
 
 export type Action = "create" | "recreate" | "scale" | "start" | "restart";
 export type Actions = Map<string, Action>;
 
 /** Adds the services that are tied to one that changes, or asked to restart with it. */
-function withDependants(model: Model, actions: Actions): Actions {
+export function withDependants(model: Model, actions: Actions): Actions {
   const isNew = (name: string): boolean => ["create", "recreate"].includes(actions.get(name) ?? "");
   const isRestarted = (name: string): boolean => ["start", "restart"].includes(actions.get(name) ?? "");
   for (const name of wavesOf(model).flat()) {
@@ -19,6 +21,20 @@ function withDependants(model: Model, actions: Actions): Actions {
     else if (!actions.has(name) && (follows || anchorsOf(service).some(isRestarted))) actions.set(name, "restart");
   }
   return actions;
+}
+
+/** The services that are restarted only if one that they depend on gets another address. */
+function restartedWithAddress(model: Model, actions: Actions, repaired: readonly string[]): string[] {
+  const found: string[] = [];
+  const mayMove = (name: string): boolean =>
+    found.includes(name) || repaired.includes(name) || (actions.get(name) ?? "create") !== "create";
+  for (const name of wavesOf(model).flat()) {
+    const service = model.services[name];
+    if (!service || actions.has(name) || replicasOf(service) === 0) continue;
+    if (backendsOf(model, name).some(mayMove) || anchorsOf(service).some((anchor) => found.includes(anchor)))
+      found.push(name);
+  }
+  return found;
 }
 
 /** Says which containers a release from one model to the other touches, as one line. */
@@ -49,6 +65,8 @@ export function describeRelease(
   const parts = Object.entries(groups).flatMap(([verb, names]) =>
     names.length > 0 ? [`${verb} ${names.sort().join(", ")}`] : [],
   );
+  const followers = to ? restartedWithAddress(to, planned, groups.repairs).sort() : [];
+  if (followers.length > 0) parts.push(`restarts ${followers.join(", ")} if a dependency gets another address`);
   return parts.length > 0 ? parts.join("; ") : undefined;
 }
 
@@ -58,17 +76,29 @@ function alteredSettings(container: Container, record: StackRecord): string[] {
   return Object.keys({ ...approved, ...actual }).filter((key) => !same(approved[key], actual[key]));
 }
 
-/** Whether the container is, unaltered, one that was approved for what the revision wants. */
-function belongsTo(revision: Revision, container: Container, record: StackRecord): boolean {
-  if (HALF_REMOVED.includes(container.State.Status)) return false;
-  const fingerprint = record.containers[container.Id]?.fingerprint;
-  return fingerprint === fingerprintOf(revision, container.service) && alteredSettings(container, record).length === 0;
+/** Whether a container is whole once it runs. Another may yet lack its DNS names, or be tied to one that is replaced. */
+export function standsAlone({ services, overlap }: Model, name: string): boolean {
+  const isTied = Object.entries(services).some(([other, service]) =>
+    anchorsOf(service).some((anchor) => [anchor, other].includes(name)),
+  );
+  return !isTied && !overlap?.services.includes(name);
 }
 
-export function isDown(container: Container, record: StackRecord): boolean {
-  const { Status, ExitCode } = container.State;
-  const isDone = record.containers[container.Id]?.completed === true && Status === "exited" && ExitCode === 0;
-  return Status !== "running" && !isDone;
+/** Whether the container is, unaltered, one that was approved for what the revision wants, or one that its rollback has started. */
+function belongsTo(revision: Revision, container: Container, record: StackRecord): boolean {
+  const { Id, service, State } = container;
+  if (HALF_REMOVED.includes(State.Status) || !runs(container, revision, record)) return false;
+  if (record.containers[Id]) return alteredSettings(container, record).length === 0;
+  const isUp = State.Status === "running" && State.Health?.Status !== "unhealthy" && container.RestartCount === 0;
+  return record.pending?.phase === "rolling-back" && isUp && standsAlone(revision.model, service);
+}
+
+export function isDown({ Id, State }: Container, record: StackRecord): boolean {
+  const approved = record.containers[Id];
+  // One without settings was started by the host's own undo, which is a way back too.
+  const mayHaveFailed = approved && (!approved.settings || record.failedJobs?.includes(approved.fingerprint));
+  const isDone = approved?.completed === true && (mayHaveFailed || (State.Status === "exited" && State.ExitCode === 0));
+  return State.Status !== "running" && !isDone;
 }
 
 /** How each service differs from the current revision, where it does. */
@@ -84,9 +114,11 @@ export function driftOf(
         record.held !== undefined && record.finished?.model.services[container.service] !== undefined;
       return awaitsFinish && Status !== "running" ? undefined : `${Status}, but not part of the stack`;
     }
-    if (record.containers[container.Id]?.fingerprint !== fingerprintOf(revision, container.service)) {
-      return `${record.pending ? "left by an unfinished release" : "replaced outside Berth"} (${container.Config.Image}, ${Status})`;
+    const isApproved = record.containers[container.Id] !== undefined;
+    if (!runs(container, revision, record) || !(isApproved || record.pending)) {
+      return `${record.pending ? LEFT_UNFINISHED : "replaced outside Berth"} (${container.Config.Image}, ${Status})`;
     }
+    if (!isApproved && revision.model.jobs.includes(container.service)) return undefined;
     if (isDown(container, record)) return Status === "exited" ? `stopped (exit code ${ExitCode})` : Status;
     const altered = alteredSettings(container, record);
     return altered.length > 0 ? `altered (${altered.sort().join(", ")})` : undefined;
@@ -136,6 +168,14 @@ function heldPorts({ HostConfig }: Container): string[] {
   return Object.entries(HostConfig.PortBindings ?? {}).flatMap(([port, bindings]) =>
     (bindings ?? []).flatMap(({ HostPort }) => portKeys({ published: HostPort, protocol: port.replace(/.*\//, "") })),
   );
+}
+
+/** The other services that want the container's name, or one of its ports. */
+export function claimantsOf(model: Model, container: Container): string[] {
+  const claims = claimsOf(model);
+  return [container.Name, ...heldPorts(container)]
+    .flatMap((claim) => claims.get(claim) ?? [])
+    .filter((name) => name !== container.service);
 }
 
 /** The least that takes the live containers to `revision`, whatever state they are in. */

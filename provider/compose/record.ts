@@ -1,7 +1,7 @@
 // What the host remembers of a stack. docs/storage.md describes both formats.
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
-import { digestOf, type Properties } from "../common/json";
+import { digestOf, mapValues, type Properties } from "../common/json";
 import { parseStored, RECORD_FORMAT, recordSchema, type HostRecord, type Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import { STATE_ROOT } from "../host/files";
@@ -9,7 +9,9 @@ import type { Host } from "../host/host";
 import { sh, type Script } from "../host/script";
 import { readFolder } from "../hosted/site";
 import type { Traces } from "../hosted/warden";
+import type { KnownAddresses } from "./addresses";
 import type { Launcher } from "./boot/launcher";
+import { FINGERPRINT_LABEL, type Container } from "./containers";
 import { Layout } from "./layout";
 import { definitionOf, type Model } from "./model";
 
@@ -34,6 +36,10 @@ export interface StackRecord extends HostRecord<Revision> {
   /** What starts the stack at boot, and a digest of the script that it runs. */
   launchers?: Launcher[];
   bootDigest?: string;
+  /** The fingerprints of the jobs that failed on the way back. They are no drift, and may fail again. */
+  failedJobs?: string[];
+  /** As they were before the last release, or after it once it has ended. */
+  addresses?: KnownAddresses;
 }
 
 /** The files that Berth put into mounted folders. It outlives the stack, as the data does. */
@@ -56,6 +62,31 @@ export function fingerprintOf({ model, images }: Revision, name: string): string
   const service = model.services[name];
   const others = Object.keys(images).filter((key) => key.startsWith(`${name}/`));
   return digestOf([service && definitionOf(model, service), images[name], ...others.sort().map((key) => images[key])]);
+}
+
+/** Salted, as a definition may hold secrets. */
+export function fingerprintLabelOf(revision: Revision, name: string, { salt }: StackRecord): string {
+  return digestOf([salt, fingerprintOf(revision, name)]).slice(0, 16);
+}
+
+/** The model, with labels that tell the revision's containers before they are approved. */
+export function labelled(revision: Revision, record: StackRecord, kept: readonly Container[] = []): Model {
+  // Compose would take a new label for a reason to recreate them.
+  const unlabelled = kept.filter(({ Config }) => !Config.Labels?.[FINGERPRINT_LABEL]).map(({ service }) => service);
+  const services = mapValues(revision.model.services, (service, name) =>
+    unlabelled.includes(name)
+      ? service
+      : { ...service, labels: { ...service.labels, [FINGERPRINT_LABEL]: fingerprintLabelOf(revision, name, record) } },
+  );
+  return { ...revision.model, services };
+}
+
+/** Whether the container was made from the revision's definition. It need not have passed. */
+export function runs({ Id, service, Config }: Container, revision: Revision, record: StackRecord): boolean {
+  const approved = record.containers[Id];
+  return approved
+    ? approved.fingerprint === fingerprintOf(revision, service)
+    : Config.Labels?.[FINGERPRINT_LABEL] === fingerprintLabelOf(revision, service, record);
 }
 
 /** The revision's services whose approved containers have run to their end. */

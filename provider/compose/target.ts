@@ -8,12 +8,15 @@ import type { WantedOnHost } from "../docker/wanted";
 import { HostedTarget } from "../hosted/target";
 import type { Undo } from "../hosted/warden";
 import type { Original } from "../systemd/status";
+import { knownAddresses } from "./addresses";
 import { adoptedDirectoryOf, baselineOf } from "./adoption";
 import { applyBoot, checkBoot, diagnoseBoot, pauseBoot, removeBoot } from "./boot";
+import { onContainers } from "./commands";
 import { labelOf, settingsOf, type Container } from "./containers";
-import { Converger, onContainers } from "./converge";
-import { placeFiles, storeTrees, undoFiles } from "./files";
+import { Converger } from "./converge";
+import { checkFiles, placeFiles, storeTrees, undoFiles } from "./files";
 import { stageImages } from "./images";
+import { isOlder, jobsAllowedToFail } from "./jobs";
 import { Layout } from "./layout";
 import type { Model } from "./model";
 import { standbysOf } from "./overlap";
@@ -42,6 +45,7 @@ export class ComposeTarget extends HostedTarget<Revision> {
   private isBootSuspect = false;
   /** The containers of an upgrade that an earlier run verified. */
   private resumed?: Container[];
+  private inspected: readonly Container[] = [];
 
   constructor(
     protected readonly site: Site,
@@ -56,7 +60,7 @@ export class ComposeTarget extends HostedTarget<Revision> {
   }
 
   async inspect(step: Step): Promise<Standing> {
-    const containers = await this.site.containers(step);
+    const containers = (this.inspected = await this.site.containers(step));
     assertClaim(this.site, containers, this.wanted.claimant, this.wanted.adopt);
     const standing = standingOf(this.site.record);
     return { ...standing, deployed: standing.deployed || (!this.site.isRecorded && containers.length > 0) };
@@ -80,6 +84,12 @@ export class ComposeTarget extends HostedTarget<Revision> {
       this.staged = this.revisionOf((current?.number ?? 0) + Number(!isSame), model, images);
     }
     await validateOnHost(site, this.staged, current, step);
+    if (!this.mountsCheckout) await checkFiles(site, this.staged, step);
+    else if (model.permissions) {
+      throw new Error(
+        "permissions: the mounts are in this checkout, which Berth does not change. Use chown and chmod there, and remove the property.",
+      );
+    }
     return this.staged.number !== current?.number;
   }
 
@@ -126,12 +136,23 @@ export class ComposeTarget extends HostedTarget<Revision> {
     // Another user's first deployment has a lock of its own, and may have come while this one was staged.
     if (!site.isRecorded && site.lock) assertRecordedHere(site, await site.containers(step));
     if (dataDirectory !== site.ledger.dataDirectory) await site.saveLedger({ dataDirectory }, step);
-    return { brought: { ...site.record.brought, ...this.brought } };
+    return { brought: { ...site.record.brought, ...this.brought }, ...this.addressesOf(this.revision, this.inspected) };
+  }
+
+  private addressesOf({ model }: Revision, containers: readonly Container[]): Pick<StackRecord, "addresses"> {
+    const { record } = this.site;
+    // A rollback goes by the current revision's dependencies.
+    const [before, after] = [currentOf(record)?.model ?? model, model].map((each) =>
+      knownAddresses(each, containers, record.addresses),
+    );
+    const addresses = mapValues({ ...before, ...after }, (known, start) => ({ ...before?.[start], ...known }));
+    return { addresses: Object.keys(addresses).length > 0 ? addresses : undefined };
   }
 
   protected async undoOf(from: Revision, to: Revision | undefined, step: Step): Promise<Undo> {
     const files = to && !this.mountsCheckout ? await undoFiles(this.site, from.model, to.model, step) : undefined;
-    return undoOf(this.site, from, to, files);
+    const containers = this.inspected;
+    return undoOf(this.site, from, to, files, { containers, known: this.addressesOf(from, containers).addresses });
   }
 
   protected async converge(revision: Revision | undefined, isRollback: boolean, step: Step): Promise<void> {
@@ -144,9 +165,17 @@ export class ComposeTarget extends HostedTarget<Revision> {
       return void (await site.host.run("stop the containers", stop, { signal: step.deadline }));
     }
     await pauseBoot(site, step);
+    // The host has put the old files back, and the ledger does not know that yet.
+    const restored = isRollback || !site.undone || this.mountsCheckout ? undefined : currentOf(site.record);
+    if (restored) await placeFiles(site, restored.model, true, step);
     this.goal = { model: revision.model, images: revision.images, isRollback };
-    this.converger = new Converger(site, revision, await site.survey(step), wanted.watchSeconds, wanted.upOptions);
-    await this.converger.run(() => this.placeFiles(revision.model, isRollback, step), isRollback, step);
+    this.converger = new Converger(site, revision, await site.survey(step), {
+      isRollback,
+      watchSeconds: wanted.watchSeconds,
+      upOptions: wanted.upOptions,
+      placeFiles: (except) => this.placeFiles(revision.model, isRollback, except, step),
+    });
+    await this.converger.run(step);
   }
 
   /** A project adopted in this very checkout mounts the user's own files, which are not Berth's to rewrite. */
@@ -154,14 +183,9 @@ export class ComposeTarget extends HostedTarget<Revision> {
     return this.site.host.isLocal && this.site.layout.filesDirectory === this.wanted.files.directory;
   }
 
-  private async placeFiles(model: Model, isRollback: boolean, step: Step): Promise<void> {
+  private async placeFiles(model: Model, isRollback: boolean, except: readonly string[], step: Step): Promise<void> {
     const { site, wanted } = this;
-    if (!this.mountsCheckout) {
-      // The host has put the old files back, and the ledger does not know that yet.
-      const restored = isRollback || !site.undone ? undefined : currentOf(site.record);
-      if (restored) await placeFiles(site, restored.model, true, step);
-      return placeFiles(site, model, isRollback, step);
-    }
+    if (!this.mountsCheckout) return placeFiles(site, model, isRollback, step, except);
     const { mounts } = (wanted.returnsTo === undefined ? undefined : site.record.finished?.model) ?? wanted.model;
     const changed = Object.keys(model.mounts).filter(
       (path) => (mounts[path] ?? model.mounts[path]) !== model.mounts[path],
@@ -178,8 +202,9 @@ export class ComposeTarget extends HostedTarget<Revision> {
   async awaitHealth(step: Step): Promise<void> {
     const { converger, goal } = this;
     if (!converger || !goal) return;
-    await converger.monitor.waitFor(undefined, step);
-    const ended = converger.monitor.containers.filter(({ State }) => State.Status === "exited");
+    await converger.awaitHealth(step);
+    const { containers, failedJobs } = converger.monitor;
+    const ended = [...containers.filter(({ State }) => State.Status === "exited"), ...failedJobs];
     const completed = [...new Set(ended.map(({ service }) => service))].filter((name) => goal.model.services[name]);
     this.isBootSuspect = true;
     await applyBoot(this.site, { ...goal, completed, original: goal.isRollback ? undefined : this.original }, step);
@@ -201,12 +226,29 @@ export class ComposeTarget extends HostedTarget<Revision> {
     return this.isBootSuspect ? diagnoseBoot(this.site, step) : ((await this.converger?.monitor.diagnose(step)) ?? "");
   }
 
+  private failedJobsOf(revision: Revision): string[] {
+    if (this.converger) return this.converger.monitor.failedJobs.map(({ service }) => service);
+    // An earlier run has verified them.
+    const ended = this.resumed?.filter(({ State }) => State.Status === "exited" && State.ExitCode !== 0) ?? [];
+    const allowed = jobsAllowedToFail(this.site.record, revision, isOlder(revision, this.site.record));
+    return allowed.filter(
+      (name) => revision.model.jobs.includes(name) && ended.some(({ service }) => service === name),
+    );
+  }
+
+  /** What the record keeps of a revision that has passed, beside its containers. */
+  private outcomeOf(revision: Revision, containers: readonly Container[]): Partial<StackRecord> {
+    const failedJobs = this.failedJobsOf(revision).map((name) => fingerprintOf(revision, name));
+    return { failedJobs: failedJobs.length > 0 ? failedJobs : undefined, ...this.addressesOf(revision, containers) };
+  }
+
   /** Approves the revision's containers. Those of a service that it drops stay approved, for a rollback to restart. */
   private approve(revision: Revision, containers: readonly Container[]): Record<string, Approved> {
     const approved = filterValues(this.site.record.containers, (_, id) => containers.some(({ Id }) => Id === id));
     for (const container of containers.filter(({ service }) => revision.model.services[service])) {
       const { Status, ExitCode } = container.State;
-      const completed = Status === "exited" && ExitCode === 0;
+      const completed =
+        (Status === "exited" && ExitCode === 0) || this.failedJobsOf(revision).includes(container.service);
       approved[container.Id] = {
         fingerprint: fingerprintOf(revision, container.service),
         settings: settingsOf(container),
@@ -222,6 +264,7 @@ export class ComposeTarget extends HostedTarget<Revision> {
     const standbys = standbysOf(this.revision, record);
     const approved = verified ? this.approve(this.revision, verified) : record.containers;
     return {
+      ...(verified && this.outcomeOf(this.revision, verified)),
       containers: as === "held" ? { ...standbys, ...approved } : filterValues(approved, (_, id) => !standbys[id]),
       launchers: record.launchers?.map((launcher) => (as === "held" ? launcher : { ...launcher, original: undefined })),
     };
@@ -230,7 +273,10 @@ export class ComposeTarget extends HostedTarget<Revision> {
   protected confirming(current: Revision | undefined): Partial<StackRecord> {
     const { record } = this.site;
     return current
-      ? { containers: { ...standbysOf(record.held, record), ...this.approve(current, this.containers) } }
+      ? {
+          ...this.outcomeOf(current, this.containers),
+          containers: { ...standbysOf(record.held, record), ...this.approve(current, this.containers) },
+        }
       : {};
   }
 

@@ -7,6 +7,9 @@ import { isAwaited, wavesOf, type Model } from "./model";
 
 const UP = ["--progress=quiet", "--project-directory=.", "--file=-", "up", "--detach", "--no-deps", "--no-build"];
 
+/** For sed. Compose ignores a key that starts with `x-`. */
+const HIDE_HOOKS = 's|^      "pre_start"|"x-pre_start"|; s|^      "post_start"|"x-post_start"|';
+
 /** The services whose readiness another waits for, in their order. */
 export function awaitedOf(model: Model): string[] {
   const awaited = Object.values(model.services)
@@ -29,16 +32,17 @@ state_of() {
 }`;
 }
 
-/** Defines `up SERVICE [OPTION]`, for the stack's folder. */
+/** Defines `up SERVICE [OPTION [without-hooks]]`, for the stack's folder. */
 export function defineUp(model: Model, images: Record<string, string>): Script {
   return sh`up() (
-  service=$1 option=\${2-} tag= id=
+  service=$1 option=\${2-} tag= id= hooks=
+  [ -z "\${3-}" ] || hooks=${HIDE_HOOKS}
   case $service in
     ${Object.entries(model.services).map(([name, { image }]) => sh`${name}) tag=${image} id=${images[name] ?? image} ;;\n`)}
   esac
   # A tag that has moved since the release leads to an image that no check has seen.
   [ "$(docker image inspect --format '{{.Id}}' -- "$tag" 2>/dev/null)" != "$id" ] || id=$tag
   . ./secrets.sh
-  sed "s|\\"image\\": \\"$tag\\"|\\"image\\": \\"$id\\"|" compose.yaml | { ${compose([...UP, sh`$option`, "--", sh`"$service"`])}; }
+  sed -e "$hooks" -e "s|\\"image\\": \\"$tag\\"|\\"image\\": \\"$id\\"|" compose.yaml | { ${compose([...UP, sh`$option`, "--", sh`"$service"`])}; }
 )`;
 }

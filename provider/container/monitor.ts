@@ -1,5 +1,6 @@
 import { poll, withStatus, type Step } from "../common/step";
 import { lines } from "../common/text";
+import { definePassesHealthcheck } from "../docker/healthcheck";
 import { defineProbe, readyWords } from "../docker/readiness";
 import { sh } from "../host/script";
 import { isActive, isDown, readUnit, type UnitStatus } from "../systemd/status";
@@ -63,7 +64,9 @@ export class Monitor {
     // A readiness check that is new to a running container would otherwise first be tried at the next boot.
     const isUnproven = !this.isTouched && model.ready !== undefined && model.unit?.restartOnChange !== false;
     const script = sh`
-      docker container inspect --format '{{if .State.Health}}{{.State.Health.Status}}{{end}}' -- ${model.name} 2>/dev/null || echo
+      ${definePassesHealthcheck}
+      health=$(docker container inspect --format '{{if .State.Health}}{{.State.Health.Status}}{{end}}' -- ${model.name} 2>/dev/null || :)
+      if [ "$health" = starting ] && passes_healthcheck ${model.name}; then echo healthy; else echo "$health"; fi
       ${isUnproven ? sh`${defineProbe}; probe ${model.name} ${readyWords(model.ready)}` : sh`echo ready`}`;
     const [health, readiness] = (await site.host.run("look at the container", script, step)).split("\n").slice(-3);
     if (readiness !== "ready") return "waiting for ready";

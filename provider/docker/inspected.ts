@@ -15,7 +15,7 @@ export interface RunConfig {
   WorkingDir?: string;
   StopTimeout?: number;
   Labels?: Record<string, string> | null;
-  Healthcheck?: { Test?: string[] };
+  Healthcheck?: { Test?: string[]; Interval?: number };
 }
 
 /** What `docker inspect` says of a container. */
@@ -28,6 +28,7 @@ export interface Inspected {
     Status: string;
     ExitCode: number;
     StartedAt: string;
+    FinishedAt?: string;
     OOMKilled?: boolean;
     Health?: { Status: string; Log?: { ExitCode: number; Output: string }[] | null };
   };

@@ -3,6 +3,7 @@ import { readyWords } from "../../docker/readiness";
 import { sequence, sh, type Script } from "../../host/script";
 import { START_SECONDS } from "../../systemd/schema";
 import { PROJECT_LABEL } from "../containers";
+import { hasStartHooks } from "../hooks";
 import { isAwaited, replicasOf, wavesOf, type Model } from "../model";
 import { awaitedOf, defineLookups, defineUp } from "../unattended";
 
@@ -29,7 +30,7 @@ function bringUp(model: Model, name: string, isCompleted: boolean): Script {
         sh`await_mark ${other} ${isAwaited(model, other, condition) ? "ready" : "started"} &&`,
     );
   return sh`
-    { ${waits} launch ${name} && await_ready ${name} ${readyWords(model.ready?.[name])} ${String(model.jobs.includes(name))} ||
+    { ${waits} launch ${name} ${hasStartHooks(service) ? ["with-hooks"] : []} && await_ready ${name} ${readyWords(model.ready?.[name])} ${String(model.jobs.includes(name))} ||
       : >"$marks"/${`${name}.failed`}; } &`;
 }
 
@@ -75,7 +76,10 @@ is_noted() { for time in $(start_times $(ids_of "$1")); do grep -Fqsx "$time" bo
 ${defineUp(model, images)}
 launch() {
   ids=$(ids_of "$1")
-  if [ "$command" = reload ] || [ -z "$ids" ]; then up "$1"; else docker start $ids >/dev/null; fi && : >"$marks/$1.started"
+  if [ "$command" = reload ] || [ -z "$ids" ]; then up "$1"
+  # Only Compose runs hooks. One that fails now has passed in the release, and must not keep the service down.
+  elif [ -n "\${2-}" ]; then up "$1" --no-recreate || docker start $ids >/dev/null
+  else docker start $ids >/dev/null; fi && : >"$marks/$1.started"
 }
 await_mark() { until [ -e "$marks/$1.$2" ]; do [ ! -e "$marks/$1.failed" ] || return 1; sleep 0.2; done; }
 await_ready() {

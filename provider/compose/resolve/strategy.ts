@@ -18,7 +18,7 @@ function obstacleTo(
     ({ type, read_only, target }) => type !== "tmpfs" && !read_only && !shared.includes(target),
   );
   const isAddressed = Object.values(service.networks ?? {}).some(
-    (each) => each?.ipv4_address ?? each?.ipv6_address ?? each?.mac_address,
+    (each) => each?.ipv4_address ?? each?.ipv6_address ?? each?.mac_address ?? each?.link_local_ips,
   );
   const key = ["container_name", "network_mode", "mac_address", "links", "volumes_from"].find(
     (each) => service[each] !== undefined,
@@ -27,6 +27,7 @@ function obstacleTo(
   if (jobs.includes(name)) return "it is a job";
   if (port) return `only one container can have host port ${port.published}. Publish it from a proxy`;
   if (mount) return `two containers would write to ${mount.target}. If they may, list it in sharedMounts`;
+  if (service.pre_start !== undefined) return "Compose runs pre_start only while no container of the service does";
   if (isAddressed) return "it has a fixed address";
   if (key !== undefined) return `it has ${key}`;
   return tied && `${tied[0]} is tied to its containers`;
