@@ -29,12 +29,10 @@ export const permissionsSchema = z.record(nonEmptyText, permission).optional();
 export type Permission = z.output<typeof permission>;
 export type Permissions = Record<string, Permission>;
 
-/** Whether `inner` is `outer`, or lies below it. Both are absolute, or both relative to one folder. */
+/** Whether `inner` is `outer`, or lies below it. Relative paths start at one folder, and lie in no absolute one. */
 export function liesIn(outer: string, inner: string): boolean {
-  const [above, below] = [posix.join(outer, "./"), posix.join(inner, "./")];
-  return (
-    below.startsWith(above === "./" ? "" : above) && !below.slice(above === "./" ? 0 : above.length).startsWith("../")
-  );
+  const [above = "", below = ""] = [outer, inner].map((path) => posix.join(path, "./").replace(/^\.\/$/, ""));
+  return below.startsWith(above) && !/^(\.\.)?\//.test(below.slice(above.length));
 }
 
 /** `trees` and `stated` have paths of one kind. A mode that is stated for a folder answers for all in it. */

@@ -46,7 +46,7 @@ test("a path must be mounted, and Swarm names what to use instead", async () => 
   const permissions = Object.fromEntries(
     ["db/x", "/key", "/data", "./db/../.."].map((path) => [path, { mode: "600" }]),
   );
-  const faults = permissionFaults({ volumes: ["./db:/data"], files: { "/key": "" }, permissions });
+  const faults = permissionFaults({ volumes: ["./db:/data", ".:/all"], files: { "/key": "" }, permissions });
   expect(faults.map(({ path }) => path[1])).toEqual(["/data", "./db/../.."]);
   expect(() => validate(swarmStackSchema, { permissions })).toThrow("Give the file in configs, with uid, gid and mode");
 });

@@ -18,7 +18,7 @@ const FILE_EXTENSIONS = [
   ...["sqlite", "sqlite3", "txt", "vcl", "jar", "js", "lua", "php", "py", "rb", "sh", "war"],
 ];
 
-export function looksLikeFile(path: string): boolean {
+function looksLikeFile(path: string): boolean {
   return FILE_EXTENSIONS.includes(posix.extname(path).slice(1).toLowerCase());
 }
 
