@@ -113,13 +113,10 @@ describe("on a swarm", () => {
     await on("host26", `mkdir ${schema}`);
     const args = (version) => ({
       services: {
-        migrate: swarm.idle(
-          {
-            command: ["sh", "-c", `[ ! -e /schema/${version + 1} ] && touch /schema/${version}`],
-            volumes: [`${schema}:/schema`],
-          },
-          { mode: "replicated-job", restart_policy: { condition: "none" } },
-        ),
+        migrate: swarm.idle({
+          command: ["sh", "-c", `[ ! -e /schema/${version + 1} ] && touch /schema/${version}`],
+          volumes: [`${schema}:/schema`],
+        }),
         web: swarm.web(`v${version}`, port, {
           depends_on: { migrate: { condition: "service_completed_successfully" } },
         }),
