@@ -6,7 +6,7 @@ import type { Container } from "./containers";
 import { Layout } from "./layout";
 import { isRelative, replicasOf, type Model, type Mount } from "./model";
 
-function storageOf(model: Model, layout: Layout, service: string, mount: Mount): Storage[] {
+function storageOf(model: Model, layout: Layout, isAdopted: boolean, service: string, mount: Mount): Storage[] {
   const { type, source, target, read_only } = mount;
   const volume = type === "volume" ? model.volumes[source ?? ""] : undefined;
   const use = { service, target, source, isWritable: !read_only };
@@ -14,7 +14,7 @@ function storageOf(model: Model, layout: Layout, service: string, mount: Mount):
     ...use,
     type: "path",
     location: layout.hostPath(path),
-    isOwn: isRelative(path),
+    isOwn: isRelative(path) && !isAdopted,
   });
   if (type === "bind" && source !== undefined) return [onDisk(source)];
   if (!volume) return [];
@@ -44,7 +44,7 @@ export function footprintOf(model: Model, { directory, home, adoptedDirectory }:
   const { projectName: name, dataDirectory, services } = model;
   const layout = new Layout(directory, home, { adoptedDirectory, dataDirectory });
   const storage = Object.entries(services).flatMap(([service, { volumes = [] }]) =>
-    volumes.flatMap((mount) => storageOf(model, layout, service, mount)),
+    volumes.flatMap((mount) => storageOf(model, layout, adoptedDirectory !== undefined, service, mount)),
   );
   return { kind: "compose", name, directory, dataDirectory, unit: unitOf(model, directory), storage };
 }

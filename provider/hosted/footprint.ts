@@ -57,7 +57,8 @@ export function overlap(a: string, b: string): boolean {
   return liesIn(a, b) || liesIn(b, a);
 }
 
-/** Its own folder, and the mounted paths that are its own. */
+/** Its own folder, and its relative mounts. Those of an adopted project lie elsewhere, and `.` may be a whole home folder. */
 export function ownPathsOf({ directory, storage }: Footprint): string[] {
-  return [directory, ...storage.flatMap(({ type, isOwn, location }) => (type === "path" && isOwn ? [location] : []))];
+  const own = storage.filter(({ type, isOwn, source = "" }) => type === "path" && (isOwn || /^\.\/./.test(source)));
+  return [directory, ...own.map(({ location }) => location)];
 }

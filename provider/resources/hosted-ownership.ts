@@ -12,7 +12,7 @@ import { renameAdvice } from "./hosted-renames";
 import type { Operation } from "./resource";
 
 /** Berth empties these in a deployment's folder. */
-const MANAGED_FOLDERS = ["store", "secrets", "incoming", "files"];
+const MANAGED_FOLDERS = ["store", "secrets", "incoming", "files", "job-files", "permissions"];
 
 export interface Application {
   readonly wanted: Footprint;

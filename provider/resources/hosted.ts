@@ -313,12 +313,12 @@ export function onHost<Model, Site extends ModelledSite>(kind: HostedKind<Model,
       });
     },
 
-    async recall({ inputs }, operation, step) {
-      const site = await open(inputs as Inputs, operation, step);
+    async recall({ inputs, state }, operation, step) {
+      const site = await reopen(inputs as Inputs, state, operation, step);
       const [{ phase, drift }, parts] = await Promise.all([kind.observe(site, step), kind.partsOn(site, step)]);
       return {
         place: site.host.name,
-        phase: site.isRecorded ? phase : "not deployed",
+        phase: site.isRecorded || site.isLost ? phase : "not deployed",
         drift,
         parts,
         record: site.record,

@@ -5,8 +5,12 @@ import { applyStartOrder } from "../../provider/compose/resolve/start-order";
 import { wordsOf } from "../../provider/container/forms";
 import { fingerprintOf } from "../../provider/container/record";
 import { UNKNOWN } from "../../provider/common/unknown";
+import { Outlook } from "../../provider/resources/hosted-outlook";
 import { Deployment, secret } from "../support/deployment";
 import { writeFiles } from "../support/folder";
+
+// The host is this machine, whose own deployments are none of a test's business.
+jest.spyOn(Outlook.prototype, "run").mockResolvedValue();
 
 async function preview(args, files = {}) {
   const app = new Deployment("SystemdContainer", {}, { image: "redis:8" });

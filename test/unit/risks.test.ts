@@ -1,6 +1,10 @@
 import { servicesOf } from "../../provider/resources/exposures";
 import { judgeRisks } from "../../provider/risks";
+import { Outlook } from "../../provider/resources/hosted-outlook";
 import { Deployment } from "../support/deployment";
+
+// The host is this machine, whose own deployments are none of a test's business.
+jest.spyOn(Outlook.prototype, "run").mockResolvedValue();
 
 function rulesBrokenBy(service) {
   const said = [];
