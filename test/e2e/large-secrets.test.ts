@@ -1,6 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { on } from "../support/hosts";
 import { idle, Project, secret } from "../support/project";
+import { deployment, uniqueName } from "../support/units";
 
 const LIMIT = 500 << 10;
 const sha256 = (text: string) => createHash("sha256").update(text).digest("hex");
@@ -41,4 +43,16 @@ test("secrets as large as the limit deploy, and a failure that prints them shows
   const samples = [bundle, line, copied].flatMap((text) => [20, 1000, 3000].map((back) => text.substr(-back, 16)));
   expect(samples.filter((sample) => output.includes(sample))).toEqual([]);
   await project.destroy();
+});
+
+test("more secrets deploy than fit into a command's environment", async () => {
+  const projectName = uniqueName();
+  const contents = Array.from({ length: 40 }, (_, index) => [`s${index + 10}`, random(60_000)] as const);
+  await deployment("ComposeStack", "host1", { projectName, watchSeconds: 0 }).up({
+    services: { web: idle({ secrets: contents.map(([name]) => name) }) },
+    secrets: Object.fromEntries(contents.map(([name, content]) => [name, { content }])),
+  });
+  expect(await on("host1", `docker exec ${projectName}-web-1 sh -c 'cat /run/secrets/* | sha256sum'`)).toContain(
+    sha256(contents.map(([, content]) => content).join("")),
+  );
 });

@@ -1,13 +1,16 @@
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { Secrets } from "../../provider/common/secrets";
+import { grpc, messages, ResourceProviderClient, Struct } from "../../provider/plugin/sdk";
 import { decode, encode, SIGNATURE } from "../../provider/plugin/values";
 import { toStatus } from "../../provider/plugin/wire-error";
 import { secret } from "../support/deployment";
 import { CLEAN_ENV, ROOT, tempFolder } from "../support/folder";
+import { startServer } from "../support/servers";
 
 const LIMIT = 500 << 10;
 const random = (length: number) => randomBytes(length).toString("base64url").slice(0, length);
@@ -73,6 +76,30 @@ describe("a secret that equals a name or a small number", () => {
 
 test("an error with half a character can be sent to Pulumi", () => {
   expect(encodeURI(toStatus(new Error(), "🚢".slice(0, 1)).details)).toBe("%EF%BF%BD");
+});
+
+test("the plugin masks a secret in an error, a warning and a crash", async () => {
+  const value = random(40_000);
+  const folder = tempFolder({
+    "fault.js": `process.on("SIGUSR2", () => {
+      process.emitWarning("odd ${value}");
+      setImmediate(() => { throw new Error("bad ${value}"); });
+    });`,
+  });
+  const engine = new URL((await startServer((_, response) => response.end())).url).host;
+  const plugin = spawn("node", ["-r", "./fault.js", join(ROOT, "bin/pulumi-resource-berth"), engine], { cwd: folder });
+  const [port] = await once(plugin.stdout, "data");
+  const client = new ResourceProviderClient(`127.0.0.1:${parseInt(port)}`, grpc.credentials.createInsecure());
+  const request = new messages.InvokeRequest().setTok(value);
+  const configuration = new messages.ConfigureRequest().setArgs(Struct.fromJavaScript({ preflight: [secret(value)] }));
+  await new Promise((resolve) => client.configure(configuration, resolve));
+  const refusal = await new Promise((resolve) => client.invoke(request, (error) => resolve(error?.details)));
+  client.close();
+  plugin.kill("SIGUSR2");
+  const [stderr, [code]] = await Promise.all([plugin.stderr.toArray(), once(plugin, "exit")]);
+  expect(refusal).toContain("has no function [secret].");
+  expect([code, stderr.join("")]).toEqual([1, expect.stringMatching(/odd \[secret\]\n[^]*bad \[secret\]\n +at /)]);
+  expect(stderr.join("")).not.toContain(value.slice(0, 12));
 });
 
 describe("the command line", () => {
