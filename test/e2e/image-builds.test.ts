@@ -6,16 +6,17 @@ import { expand, from } from "../../components/dockerfile";
 import { plain } from "../../components/plain";
 import { secret } from "../support/deployment";
 import { tempFolder, writeFiles } from "../support/folder";
-import { hostSpec, on } from "../support/hosts";
+import { BOTH_HOSTS, hostSpec, isNewest, newUserOn, on } from "../support/hosts";
+import { idle } from "../support/project";
 import { Pipeline, sha256, tarOf } from "../support/pipeline";
-import { uniqueName } from "../support/units";
+import { deployment, uniqueName } from "../support/units";
 
 const BUSYBOX = "busybox:1.37";
 const argsOf = (args) => plain({ repository: uniqueName(), host: hostSpec(), ...args });
 const run = (image, script, host = "host1") =>
   on(host, `docker run --rm -i --network=none --entrypoint= ${image} sh -e`, script);
-const configOf = async (image) =>
-  JSON.parse(await on("host1", `docker image inspect --format '{{json .Config}}' ${image}`));
+const configOf = async (image, host = "host1") =>
+  JSON.parse(await on(host, `docker image inspect --format '{{json .Config}}' ${image}`));
 
 test("every instruction arrives", async () => {
   const outside = tempFolder({ "far.txt": "far" });
@@ -92,7 +93,7 @@ test("every instruction arrives", async () => {
   );
   expect(await configOf(ref)).toMatchObject({
     WorkingDir: "/work",
-    Env: ["PATH=/opt:/usr/sbin:/usr/bin:/bin", "EMPTY="],
+    Env: [(await configOf(BUSYBOX)).Env[0].replace("=", "=/opt:"), "EMPTY="],
     Labels: { "a b": "c", d: "e=f" },
     ExposedPorts: { "80/tcp": {}, "53/udp": {} },
     Volumes: { "/data": {}, "/my data": {} },
@@ -186,6 +187,34 @@ test("a base reaches the host that needs it; a Dockerfile on disk takes images a
   expect(await pipeline.upFails("BuildStep", failing, "failing")).toMatch(/exit code: 4\n {2}\[secret\] is wrong$/);
 });
 
+test.each(BOTH_HOSTS)(
+  "on %s a build from an unpushed base passes over the selected buildx builder",
+  async (machine) => {
+    const [name, user, pipeline] = [uniqueName(), await newUserOn(machine), new Pipeline()];
+    const host = hostSpec(user);
+    await on(user, `docker buildx create --use --name ${name} --driver-opt image=localhost:5000/${name}-buildkit`);
+    const base = await pipeline.up("Image", argsOf({ host, dockerfile: from(BUSYBOX).file("/word", name) }), "base");
+    const { ref } = await pipeline.up("Image", argsOf({ host, dockerfile: from(base.ref).env({ A: "1" }) }));
+    const step = await pipeline.up("BuildStep", {
+      host,
+      image: ref,
+      network: "none",
+      command: "mkdir out; cp /word out",
+      outputs: "out",
+    });
+    expect(readFileSync(join(await pipeline.path(step), "word"), "utf8")).toBe(name);
+    const app = deployment("ComposeStack", user, { projectName: name, watchSeconds: 0 });
+    app.sharedRun = pipeline.run;
+    const build = { context: ".", dockerfile_inline: `FROM ${ref}\nENV B=2` };
+    writeFiles(pipeline.folder, { "compose.yaml": { services: { web: idle({ image: undefined, build }) } } });
+    await app.up({});
+    expect(await on(machine, `docker exec ${name}-web-1 sh -c 'echo $(cat /word) $A $B'`)).toBe(`${name} 1 2`);
+
+    const named = argsOf({ host, dockerfile: from(base.ref).env({ A: "2" }), builder: name });
+    expect(await pipeline.upFails("Image", named, "named")).toContain(`${name}-buildkit`);
+  },
+);
+
 /** An image as a tool without Docker would write it, with one file. */
 async function imageParts(content) {
   const layer = await tarOf([{ name: "file", content }]);
@@ -198,40 +227,53 @@ async function imageParts(content) {
   return { layer, config, id: `sha256:${sha256(config)}` };
 }
 
-test("an archive is loaded under the Image's name only, from Docker's format or OCI's, and can be a base", async () => {
-  const [a, b] = [await imageParts(uniqueName()), await imageParts(uniqueName())];
-  const own = uniqueName();
-  const docker = [a, b].flatMap(({ layer, config }, index) => [
-    { name: `./${index}.json`, content: config },
-    { name: `./${index}/layer.tar`, content: layer },
-  ]);
-  const manifest = [0, 1].map((index) => ({
-    Config: `${index}.json`,
-    Layers: [`${index}/layer.tar`],
-    RepoTags: [`${own}:${index}`],
-  }));
-  const digest = (content) => ({ digest: `sha256:${sha256(content)}` });
-  const ociManifest = JSON.stringify({ config: digest(a.config), layers: [digest(a.layer)] });
-  const pipeline = new Pipeline({
-    "two.tar.gz": await tarOf([{ name: "./manifest.json", content: JSON.stringify(manifest) }, ...docker], {
-      gzip: true,
-    }),
-    "oci.tar": await tarOf([
-      ...[a.layer, a.config, ociManifest].map((content) => ({ name: `blobs/sha256/${sha256(content)}`, content })),
-      { name: "index.json", content: JSON.stringify({ manifests: [digest(ociManifest)] }) },
-    ]),
-    "files.tar": a.layer,
-  });
-  expect(await pipeline.upFails("Image", argsOf({ archive: "files.tar" }))).toContain("archive: holds no image");
-  expect(await pipeline.upFails("Image", argsOf({ archive: "two.tar.gz" }))).toContain(
-    `several images. Choose one with archiveTag or platform. There are: ${own}:0, ${own}:1`,
-  );
-  const loaded = await pipeline.up("Image", argsOf({ archive: "two.tar.gz", archiveTag: `${own}:1` }));
-  expect([loaded.imageId, await on("host1", `docker images -q ${own}`)]).toEqual([b.id, ""]);
-  expect((await pipeline.up("Image", argsOf({ archive: "oci.tar" }), "oci")).imageId).toBe(a.id);
-  const derived = await pipeline.up("Image", argsOf({ dockerfile: from(loaded.ref).env({ A: "1" }) }), "derived");
-  expect((await configOf(derived.ref)).Labels).toEqual(JSON.parse(b.config).config.Labels);
-});
+test.each(BOTH_HOSTS)(
+  "on %s an archive is loaded under the Image's name only, from Docker's format or OCI's, and can be a base",
+  async (host) => {
+    const there = (args) => argsOf({ host: hostSpec(`deploy@${host}`), ...args });
+    const [a, b] = [await imageParts(uniqueName()), await imageParts(uniqueName())];
+    const own = uniqueName();
+    const docker = [a, b].flatMap(({ layer, config }, index) => [
+      { name: `./${index}.json`, content: config },
+      { name: `./${index}/layer.tar`, content: layer },
+      { name: `./${index}/linked.tar`, type: "link", linkname: `./${index}/layer.tar` },
+    ]);
+    const manifest = [0, 1].map((index) => ({
+      Config: `${index}.json`,
+      Layers: [`./${index}/linked.tar`],
+      RepoTags: [`${own}:${index}`],
+    }));
+    const digest = (content) => ({ digest: `sha256:${sha256(content)}` });
+    const ociManifest = JSON.stringify({ config: digest(a.config), layers: [digest(a.layer)] });
+    const pipeline = new Pipeline({
+      "two.tar.gz": await tarOf([{ name: "./manifest.json", content: JSON.stringify(manifest) }, ...docker], {
+        gzip: true,
+      }),
+      "oci.tar": await tarOf([
+        ...[a.layer, a.config, ociManifest].map((content) => ({ name: `blobs/sha256/${sha256(content)}`, content })),
+        { name: "index.json", content: JSON.stringify({ manifests: [digest(ociManifest)] }) },
+      ]),
+      "files.tar": a.layer,
+    });
+    expect(await pipeline.upFails("Image", argsOf({ archive: "files.tar" }))).toContain("archive: holds no image");
+    expect(await pipeline.upFails("Image", argsOf({ archive: "two.tar.gz" }))).toContain(
+      `several images. Choose one with archiveTag or platform. There are: ${own}:0, ${own}:1`,
+    );
+    const loaded = await pipeline.up("Image", there({ archive: "two.tar.gz", archiveTag: `${own}:1` }));
+    expect(await on(host, `docker images -q ${own}`)).toBe("");
+    const fromOci = await pipeline.up("Image", there({ archive: "oci.tar" }), "oci");
+    const derived = await pipeline.up("Image", there({ dockerfile: from(loaded.ref).env({ A: "1" }) }), "derived");
+    for (const [{ ref }, { config }] of [
+      [loaded, b],
+      [fromOci, a],
+      [derived, b],
+    ]) {
+      expect((await configOf(ref, host)).Labels).toEqual(JSON.parse(config).config.Labels);
+    }
+    // The containerd store names an image after its manifest, and the classic one after its config.
+    expect([loaded.imageId === b.id, fromOci.imageId === a.id]).toEqual(Array(2).fill(!isNewest(host)));
+  },
+);
 
 test("Nix builds an image, or a script that streams one, and again when the derivation changes", async () => {
   const pipeline = new Pipeline({

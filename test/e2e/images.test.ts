@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { readBuildContext } from "../../provider/image";
 import { tempFolder } from "../support/folder";
 import { hostSpec, on } from "../support/hosts";
-import { code, idle, js, Project } from "../support/project";
+import { code, idle, js, Project, UP } from "../support/project";
 
 const DOCKERFILE = "FROM busybox:1.37\nARG FLAVOUR\nENV FLAVOUR=$FLAVOUR\nCOPY . /app\n";
 const imageProgram = (project, args = {}) =>
@@ -53,7 +53,21 @@ test("an Image reaches another host with no registry; refresh sees it gone; a fa
   await project.up();
   expect(await project.exec("web", "cat /app/file")).toBe(project.name);
 
-  await on("host1", `docker image rm ${project.resource("Image").outputs.ref}`);
+  // A stack that is targeted alone is not told of the Image, and so cannot be sent it.
+  const { ref } = project.resource("Image").outputs;
+  const { urn } = project.resource("ComposeStack");
+  await on(
+    "host2",
+    `docker rm --force $(docker ps -qf ancestor=${ref}); docker image rm --force $(docker images -q ${ref})`,
+  );
+  const changed = { services: { web: idle({ image: code("app.ref"), environment: { A: "1" } }) } };
+  expect(await project.stack(changed, imageProgram(project)).fails(...UP, `--target=${urn}`)).toContain(
+    `If an Image of this program makes ${ref}, name that Image with --target too`,
+  );
+  await project.up(`--target=${urn}`, `--target=${project.resource("Image").urn}`);
+  expect(await project.exec("web", "cat /app/file")).toBe(project.name);
+
+  await on("host1", `docker image rm ${ref}`);
   await project.refresh();
   expect(project.resource("Image")).toBeUndefined();
 

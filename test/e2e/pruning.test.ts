@@ -1,10 +1,10 @@
 import { on } from "../support/hosts";
 import { writeFiles } from "../support/folder";
+import { tagsOf as tagsOn } from "../support/images";
 import { idle } from "../support/project";
 import { deployment, uniqueName } from "../support/units";
 
-const tagsOf = async (repository: string) =>
-  (await on("host2", `docker image ls --format '{{.Tag}}' ${repository}`)).split("\n").filter(Boolean).sort();
+const tagsOf = (repository: string) => tagsOn("host2", repository);
 
 test("images that Berth pulled go with their last kept revision; those of others, and those in use, stay", async () => {
   const name = uniqueName();

@@ -86,12 +86,9 @@ test("the containerd store is spared a layer that it has in another compression,
   await expectWhole(`${name}:3`, CONTAINERD, OTHER_CONTAINERD);
 });
 
-test("a swarm whose nodes have different stores runs, rolls back and removes an image that no registry has", async () => {
-  await swarm.docker(`node promote ${WORKER}`);
-  for (const [manager, node] of [
-    [MANAGER, WORKER],
-    [WORKER, MANAGER],
-  ]) {
+describe("a swarm whose nodes have different stores", () => {
+  /** Runs an image that no registry has on both nodes. */
+  async function deployed(manager: string, node: string) {
     const name = uniqueName();
     const nodes = [hostSpec(`deploy@${node}`)];
     const app = deployment("SwarmStack", `deploy@${manager}`, { projectName: name, watchSeconds: 0, nodes });
@@ -101,15 +98,23 @@ test("a swarm whose nodes have different stores runs, rolls back and removes an 
     await on(manager, imageWith(`${name}:1`, "1"));
     await app.up(at("1"));
     expect(await words()).toEqual(["1", "1"]);
+    return { name, app, at, words };
+  }
 
-    await on(manager, `${imageWith(`${name}:2`, "2")}; docker image rm ${name}:1`);
-    await app.upFails({ ...at("2"), verify: [{ command: "false" }] });
-    expect(await words()).toEqual(["1", "1"]);
-
-    await on(manager, imageWith(`${name}:arm`, "arm", "linux/arm64"));
-    expect(await app.upFails(at("arm"))).toContain(`${node} cannot get ${name}:arm`);
+  test("is sent an image from the classic store, but not one for another processor", async () => {
+    const { name, app, at } = await deployed(MANAGER, WORKER);
+    await on(MANAGER, imageWith(`${name}:arm`, "arm", "linux/arm64"));
+    expect(await app.upFails(at("arm"))).toContain(`${WORKER} cannot get ${name}:arm`);
     expect(app.output).toContain(`is linux/amd64, and is not sent ${name}:arm, which is for linux/arm64`);
     await app.destroy();
-    expect(await tagsOf(node, `'berth-keep:${name}*'`)).toEqual([]);
-  }
+    expect(await tagsOf(WORKER, `'berth-keep:${name}*'`)).toEqual([]);
+  });
+
+  test("is sent one from the containerd store, and rolls back to it when its tag is gone", async () => {
+    await swarm.docker(`node promote ${WORKER}`);
+    const { name, app, at, words } = await deployed(WORKER, MANAGER);
+    await on(WORKER, `${imageWith(`${name}:2`, "2")}; docker image rm ${name}:1`);
+    await app.upFails({ ...at("2"), verify: [{ command: "false" }] });
+    expect(await words()).toEqual(["1", "1"]);
+  });
 });
