@@ -1,21 +1,23 @@
 import { messageOf } from "../common/errors";
 import { mapValues } from "../common/json";
-import { currentOf, revisionsOf } from "../common/record";
-import { during, pause, type Step } from "../common/step";
+import { currentOf } from "../common/record";
+import { during, type Step } from "../common/step";
 import { sequence, sh, type Script } from "../host/script";
 import { backendsOf, hasStaleAddress } from "./addresses";
 import { Commands, onContainers } from "./commands";
-import { idsOf, type Container } from "./containers";
+import type { Container } from "./containers";
 import { deferredStops, planDeferral } from "./deferral";
 import { DeferredFiles, mountsCopy, removeCopies } from "./deferred-files";
 import { hasStartHooks, withoutStartHooks } from "./hooks";
 import { isOlder, jobsAllowedToFail, jobsAwaitedBy, waitsOnWayBack } from "./jobs";
-import { isAwaited, redefined, replicasOf, wavesOf, type Model } from "./model";
+import { isAwaited, wavesOf, type Model } from "./model";
 import { Monitor } from "./monitor";
-import { hasAnonymousVolume, outgoingOf, reconnect, standbysOf } from "./overlap";
+import { outgoingOf, standbysOf } from "./overlap";
 import { isDown, planConvergence, withDependants, type Action, type Convergence } from "./plan";
 import { labelled, type Revision } from "./record";
+import { networkResets, Removals } from "./removals";
 import type { Site } from "./site";
+import { StartFirst } from "./start-first";
 
 export { onContainers };
 
@@ -33,12 +35,10 @@ export class Converger {
   private readonly commands: Commands;
   private readonly plan: Convergence;
   private readonly containers: readonly Container[];
-  /** They serve until their successors do. */
-  private readonly outgoing: Container[];
-  /** Those that have yet to make way, with the jobs that must pass first. */
-  private readonly leaving: Map<Container, readonly string[]>;
-  /** The standbys that Compose would take for replicas, or that no finish would remove. */
-  private readonly spent: Container[];
+  private readonly startFirst: StartFirst;
+  private readonly removals: Removals;
+  /** Runs with the first removals. */
+  private readonly preparation: Script[];
   private readonly files: DeferredFiles;
   /** It is a rollback, by itself or by hand, so the old version must serve at once. */
   private readonly isUrgent: boolean;
@@ -63,21 +63,23 @@ export class Converger {
     this.isUrgent = settings.isRollback || (this.isWayBack && revision.returned !== undefined);
     this.commands = new Commands(site, revision, containers, settings.upOptions ?? []);
     const plan = (this.plan = planConvergence(revision, containers, record));
+    const resets = networkResets(revision.model, record, containers, plan);
+    const candidates = resets.length > 0 ? [] : outgoingOf(revision, record, containers, plan);
+    this.startFirst = new StartFirst(site, revision, this.commands, containers, candidates, (names, step) => {
+      this.monitor.reached(names);
+      return this.awaitReady(names, step);
+    });
+    const { outgoing } = this.startFirst;
+    // Compose would take these standbys for replicas, or no finish would remove them.
     const waiting = standbysOf(revision, record);
-    this.spent = standbys.filter(({ Id, service }) => plan.actions.has(service) || !waiting[Id]);
-    const resetsNetworks = this.networkResets().length > 0;
-    const outgoing = resetsNetworks ? [] : outgoingOf(revision, record, containers, plan);
-    this.outgoing = outgoing.filter(
-      ({ service }) => !outgoing.some((each) => each.service === service && hasAnonymousVolume(each)),
+    const spent = standbys.filter(({ Id, service }) => plan.actions.has(service) || !waiting[Id]);
+    const remove = [...spent, ...plan.remove.filter((each) => !outgoing.includes(each))];
+    const deferred = this.isUrgent || resets.length > 0 ? undefined : deferredStops(this.from, revision.model, plan);
+    this.removals = new Removals(this.commands, { ...plan, remove }, deferred);
+    const paused = containers.filter(
+      (each) => each.State.Status === "paused" && ![...plan.stop, ...remove].includes(each),
     );
-    const deferred = this.isUrgent || resetsNetworks ? undefined : deferredStops(this.from, revision.model, plan);
-    const leaving = [
-      ...this.spent,
-      ...plan.stop,
-      ...plan.rename,
-      ...plan.remove.filter((each) => !this.outgoing.includes(each)),
-    ];
-    this.leaving = new Map(leaving.map((container) => [container, deferred?.get(container) ?? []]));
+    this.preparation = [...(paused.length > 0 ? [onContainers(["unpause"], paused)] : []), ...resets];
     this.files = new DeferredFiles(site, this.from, revision);
     this.allowedToFail = jobsAllowedToFail(record, revision, this.isWayBack);
     const retired = containers.filter(({ service }) => !revision.model.services[service]);
@@ -86,7 +88,7 @@ export class Converger {
       changing: plan.actions.keys(),
       before: containers,
       undisturbed: [...plan.kept.filter((container) => !this.isStartedAnew(container)), ...retired],
-      outgoing: [...this.outgoing, ...plan.remove],
+      outgoing: [...outgoing, ...plan.remove],
       allowedToFail: this.allowedToFail,
     });
   }
@@ -106,7 +108,7 @@ export class Converger {
 
   /** In a rollback, a part that fails does not keep the later services down; its error comes at the end. */
   async run(step: Step): Promise<void> {
-    const { revision, plan, settings } = this;
+    const { revision, plan, settings, startFirst } = this;
     const failures: unknown[] = [];
     const attempt = (work: Promise<void>): Promise<unknown> =>
       settings.isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
@@ -120,22 +122,21 @@ export class Converger {
     await this.files.prepare(mounts, step);
     await attempt(settings.placeFiles(this.files.paths));
     await this.writeProject(failures.length === 0, step);
-    await attempt(this.makeWay(this.networkResets(), step));
+    await attempt(this.removals.run(this.passed, this.preparation, step));
     for (const wave of wavesOf(order)) {
       await attempt(this.findStaleAddresses(wave, step));
       const names = wave.filter((name) => plan.actions.has(name));
       if (names.length === 0) continue;
       await attempt(this.awaitDependencies(order, names, step));
-      const outgoing = this.outgoing.filter(({ service }) => names.includes(service));
-      const beside = this.having("recreate", names).filter((name) => outgoing.some(({ service }) => service === name));
+      const beside = this.having("recreate", names).filter((name) => startFirst.outgoingOf([name]).length > 0);
       const others = names.filter((name) => !beside.includes(name));
-      this.warnOfDowntime(others, step);
+      startFirst.warnOfDowntime(this.having("recreate", others), step);
       await attempt(this.start(others, step));
-      await attempt(this.startBeside(beside, step));
-      await attempt(this.drain(outgoing, step));
-      await attempt(this.retire(outgoing, step));
+      await attempt(startFirst.start(beside, step));
+      await attempt(startFirst.drain(names, step));
+      await attempt(startFirst.retire(names, settings.isRollback, step));
     }
-    await attempt(this.awaitServices([...this.files.jobs, ...[...this.leaving.values()].flat()], step));
+    await attempt(this.awaitServices([...this.files.jobs, ...this.removals.jobs], step));
     if (failures.length > 0) throw failures[0];
   }
 
@@ -144,41 +145,6 @@ export class Converger {
     const { revision, site, plan } = this;
     if (hasFiles) this.written = labelled(revision, site.record, plan.kept);
     await this.commands.writeProject(this.written, this.files.paths.length > 0 ? sh`:` : removeCopies(site), step);
-  }
-
-  /** Docker cannot alter a network, so one whose definition changed is taken down for Compose to make again. */
-  private networkResets(): Script[] {
-    const others = revisionsOf(this.site.record).flatMap(({ model }) => Object.values(model.networks));
-    return redefined(others, this.revision.model.networks).flatMap(([, { name }]) => {
-      const attached = this.containers.filter((container) => name in (container.NetworkSettings.Networks ?? {}));
-      if (attached.some((container) => this.plan.kept.includes(container))) return [];
-      const staying = attached.filter((container) => !this.plan.remove.includes(container));
-      return [
-        onContainers(["stop"], staying),
-        ...staying.map(({ Id }) => sh`docker network disconnect --force -- ${name} ${Id}`),
-        sh`if docker network inspect -- ${name} >/dev/null 2>&1; then docker network rm -- ${name} >/dev/null; fi`,
-      ];
-    });
-  }
-
-  /** `first` is for the first call alone. */
-  private async makeWay(first: readonly Script[] | undefined, step: Step): Promise<void> {
-    const due = [...this.leaving].flatMap(([container, jobs]) =>
-      jobs.every((job) => this.passed.has(job)) ? [container] : [],
-    );
-    for (const container of due) this.leaving.delete(container);
-    const paused = first ? this.containers.filter((each) => each.State.Status === "paused" && !due.includes(each)) : [];
-    if (due.length + paused.length + (first?.length ?? 0) === 0) return;
-    const remove = due.filter((each) => this.spent.includes(each) || this.plan.remove.includes(each));
-    const rename = due.filter((each) => this.plan.rename.includes(each));
-    const then = sequence([
-      onContainers(["unpause"], paused),
-      onContainers(["rm", "--force"], remove),
-      ...rename.map(({ Id, Name }) => sh`docker rename ${Id} ${`${Name.slice(1)}-was-${Id.slice(0, 12)}`}`),
-      ...(first ?? []),
-    ]);
-    const stop = due.filter((each) => remove.includes(each) || this.plan.stop.includes(each));
-    await during(step.report, "stopping what makes way", () => this.commands.stop(stop, then, step));
   }
 
   /** Has those services of the wave restarted that may hold an address which a dependency has lost. */
@@ -230,7 +196,7 @@ export class Converger {
     await this.awaitReady(names, step);
     for (const name of names) this.passed.add(name);
     await this.files.release(this.passed, this.settings.placeFiles, step);
-    await this.makeWay(undefined, step);
+    await this.removals.run(this.passed, [], step);
   }
 
   /** A service that fails without its jobs gets a second start after them. */
@@ -259,11 +225,12 @@ export class Converger {
     );
     for (const job of failed) step.report.warn(await this.monitor.describeFailedJob(job, step));
     // Its restart policy would run it for ever.
-    const looping = failed.flatMap(({ container }) =>
-      container && container.HostConfig.RestartPolicy.Name === "on-failure" ? [container] : [],
+    const looping = failed.flatMap(({ container, state }) =>
+      state === "failed" && container && container.HostConfig.RestartPolicy.Name === "on-failure" ? [container] : [],
     );
     if (looping.length === 0) return;
-    await this.commands.run("end the failed jobs", onContainers(["update", "--restart=no"], looping), step);
+    const end = sequence([onContainers(["stop"], looping), onContainers(["update", "--restart=no"], looping)]);
+    await this.commands.run("end the failed jobs", end, step);
     await this.monitor.check(step);
   }
 
@@ -279,7 +246,7 @@ export class Converger {
     const resumed = [...this.having("scale", kept), ...this.having("start", kept)];
     return sequence([
       commands.up(["--detach", "--force-recreate"], anew, altered),
-      commands.up(["--detach", "--no-recreate", ...this.scalesBeside(resumed)], resumed, altered),
+      commands.up(["--detach", "--no-recreate", ...this.startFirst.scales(resumed)], resumed, altered),
       commands.compose(["restart", "--no-deps"], this.having("restart", kept), altered),
     ]);
   }
@@ -311,67 +278,5 @@ export class Converger {
         });
       }
     });
-  }
-
-  /** What a preview cannot know. */
-  private warnOfDowntime(names: readonly string[], { report }: Step): void {
-    for (const name of this.having("recreate", names).filter((each) =>
-      this.revision.model.overlap?.services.includes(each),
-    )) {
-      const own = this.containers.filter(({ service }) => service === name);
-      if (!own.some(({ State }) => State.Status === "running")) continue;
-      const cause = own.some(hasAnonymousVolume)
-        ? "it has an anonymous volume"
-        : "a network changes, or not all its containers run";
-      report.warn(`strategy: ${name} stops before it starts anew, as ${cause}.`);
-    }
-  }
-
-  /** Keeps Compose from removing the containers that still serve. */
-  private scalesBeside(names: readonly string[]): string[] {
-    return Object.entries(this.revision.model.services).flatMap(([name, service]) => {
-      const serving = this.outgoing.filter((each) => each.service === name).length;
-      return names.includes(name) && serving > 0 ? [`--scale=${name}=${serving + replicasOf(service)}`] : [];
-    });
-  }
-
-  private async startBeside(names: readonly string[], step: Step): Promise<void> {
-    if (names.length === 0) return;
-    const { commands } = this;
-    const [subject, old] = [names.join(", "), idsOf(this.containers)];
-    const up = (option: string): Script => commands.up([option, "--no-recreate", ...this.scalesBeside(names)], names);
-    const incoming = await during(step.report, `${subject}: starting beside the old containers`, async () => {
-      await commands.run(`create ${subject}`, up("--no-start"), step);
-      const made = (await this.site.containers(step)).filter(
-        ({ Id, service }) => names.includes(service) && !old.includes(Id),
-      );
-      await commands.run(`start ${subject}`, sequence([reconnect(made, "unnamed"), up("--detach")]), step);
-      return made;
-    });
-    this.monitor.reached(names);
-    await this.awaitReady(names, step);
-    await during(step.report, `${subject}: shifting`, () =>
-      commands.run(`shift ${subject}`, reconnect(incoming, "named"), step),
-    );
-  }
-
-  /** Gives proxies the time to learn of the new containers. */
-  private async drain(outgoing: readonly Container[], step: Step): Promise<void> {
-    const names = [...new Set(outgoing.map(({ service }) => service))];
-    if (names.length === 0) return;
-    const { overlap } =
-      [this.revision, ...revisionsOf(this.site.record)].find(({ model }) => model.overlap)?.model ?? {};
-    await this.awaitReady(names, step);
-    await during(step.report, `${names.join(", ")}: draining`, () =>
-      pause((overlap?.drainSeconds ?? 0) * 1000, step.signal),
-    );
-    await this.awaitReady(names, step);
-  }
-
-  /** An upgrade keeps them, for its rollback. */
-  private async retire(outgoing: readonly Container[], step: Step): Promise<void> {
-    if (outgoing.length === 0) return;
-    const remove = onContainers(["rm", "--force"], this.settings.isRollback ? outgoing : []);
-    await during(step.report, "stopping the old containers", () => this.commands.stop(outgoing, remove, step));
   }
 }
