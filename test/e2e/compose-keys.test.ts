@@ -6,10 +6,10 @@ import { z } from "zod";
 import type { InputError } from "../../provider/common/errors";
 import { asList, isProperties, mapValues, omit, same, valueAt } from "../../provider/common/json";
 import { Secrets } from "../../provider/common/secrets";
-import { composeFileOf } from "../../provider/compose/cli";
+import { compose, composeFileOf } from "../../provider/compose/cli";
 import { warnOfIgnoredKeys } from "../../provider/compose/ignored-keys";
 import { Layout } from "../../provider/compose/layout";
-import { readableBuild } from "../../provider/compose/readable";
+import { explainingRefusal, readableBuild } from "../../provider/compose/readable";
 import { render } from "../../provider/compose/render";
 import { resolveModel } from "../../provider/compose/resolve";
 import { composeShape } from "../../provider/compose/schema";
@@ -151,6 +151,10 @@ test("a newer key means the same to the new Compose, and the old one refuses it 
   await warnOfIgnoredKeys(pool.get(hostSpec(NEW_HOST)), file, stepInto(warnings));
   expect(warnings).toEqual([]);
 
+  const reading = explainingRefusal(compose(["--file=-", "config", "--quiet"])).source;
+  await expect(on(OLD_HOST, reading, JSON.stringify(file))).rejects.toThrow(
+    /not allowed\n.*Upgrade Compose on the host/,
+  );
   await expect(resolved(OLD_HOST, { files: ["newer.yaml"] })).rejects.toThrow(
     /Additional property \w+ is not allowed\n.*upgrade Compose on deploy@host/,
   );
