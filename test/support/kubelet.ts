@@ -2,8 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:https";
 import type { AddressInfo } from "node:net";
-import { createInterface } from "node:readline";
-import { begin } from "../../provider/http/transport";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Images } from "../simulator/common/images";
 import { advancePod } from "../simulator/kubernetes/pods";
 import { ask, type Cluster } from "./kubernetes";
@@ -32,21 +31,19 @@ export async function startKubelet(cluster: Cluster) {
       daemonEndpoints: { kubeletEndpoint: { Port: (logs.address() as AddressInfo).port } },
     },
   });
-  const watching = new AbortController();
-  const url = new URL(`${cluster.url}/api/v1/pods?watch=true`);
-  const headers = { Authorization: `Bearer ${cluster.token}` };
-  const events = await begin({ method: "GET", url, headers, signal: watching.signal }, { tls: { ca: cluster.ca } });
-  const tending = [];
-  createInterface(events)
-    .on("line", (line) => {
-      const { type, object } = JSON.parse(line);
-      if (type !== "DELETED") tending.push(tend(cluster, object));
-    })
-    // The watch ends by being aborted.
-    .on("error", () => undefined);
+  let isStopped = false;
+  const tending = (async () => {
+    for (; !isStopped; await sleep(100)) {
+      // What fails is tried again in the next round. A watch would have to be renewed whenever the server ends it.
+      await cluster
+        .call("GET", "/api/v1/pods")
+        .then(({ items }) => Promise.all(items.map((pod) => tend(cluster, pod))))
+        .catch(() => undefined);
+    }
+  })();
   return async () => {
-    watching.abort();
-    await Promise.all(tending);
+    isStopped = true;
+    await tending;
     logs.closeAllConnections();
     logs.close();
   };
