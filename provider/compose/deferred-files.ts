@@ -3,6 +3,7 @@ import { digestOf, mapValues } from "../common/json";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { asRoot, removePaths } from "../docker/as-root";
+import { PATH_FUNCTIONS } from "../docker/permissions";
 import { sequence, sh, type Script } from "../host/script";
 import type { Container } from "./containers";
 import { pathsOf, usesOf, type DeferredMounts } from "./deferral";
@@ -146,7 +147,10 @@ export class DeferredFiles {
       .filter((path) => this.isWritten(path))
       .map((path) => {
         const [copy, live] = [this.copyOf(path), this.site.layout.hostPath(path)];
-        const write = sh`if [ -d ${copy} ]; then cp -RPp ${copy}/. ${live}; else cp -p ${copy} ${live}; fi`;
+        const write = sh`${PATH_FUNCTIONS}
+          look ${live}; was=$owner
+          if [ -d ${copy} ]; then cp -RPp ${copy}/. ${live}; else cp -p ${copy} ${live}; fi
+          look ${live}; [ "$owner" = "$was" ] || give "$was" ${live}`;
         return sh`diff -r ${this.storedOf(this.to, path)} ${copy} >/dev/null 2>&1 || ${asRoot(sh`${[copy, live]}`, write)}`;
       });
     const script = sequence([...handOver, this.waiting.length > 0 ? sh`:` : removeCopies(this.site)]);
