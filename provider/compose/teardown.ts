@@ -12,8 +12,9 @@ import { pruneStore, removeBroughtImages, type DataRemoval, type Sieve } from ".
 import { removeUnusedImage } from "../image";
 import { removeBoot } from "./boot";
 import { compose } from "./cli";
+import { onContainers } from "./commands";
 import { PROJECT_LABEL, type Container } from "./containers";
-import { onContainers } from "./converge";
+import { removeCopies } from "./deferred-files";
 import { anonymousVolumesOf } from "./footprint";
 import { relativePathsOf } from "./model";
 import { replacedAmong } from "./overlap";
@@ -91,6 +92,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
   const script = sh`
     rm -f ${[layout.path("compose.yaml"), layout.path("secrets.sh"), layout.path("record.json")]}
     rm -rf ${`${layout.directory}/permissions`}
+    ${removeCopies(site)}
     rmdir ${layout.directory} 2>/dev/null || :`;
   await site.host.run("remove the stack's record", script, step);
   site.isRecorded = false;

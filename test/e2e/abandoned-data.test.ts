@@ -9,7 +9,9 @@ import { deployment, uniqueName } from "../support/units";
 const IDLE = { image: "busybox:1.37", command: ["sleep", "3600"], init: true };
 
 async function warningOf(app, args) {
-  await app.preview(args);
+  const { resource, applying, inputs, state, difference } = await app.plan(args);
+  // The engine previews a replacement as a creation.
+  await resource.preview(inputs, difference?.replacedBy?.length ? undefined : state, applying);
   return app.output;
 }
 

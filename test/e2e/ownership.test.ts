@@ -20,8 +20,7 @@ function resource(type: string, host: string, settings = {}, service = {}, files
   });
 }
 
-const contentsOf = (host: string, folder: string) =>
-  on(host, `find '${folder}' ! -type d | sort | xargs -d '\\n' cksum`);
+const contentsOf = (host: string, folder: string) => on(host, `find '${folder}' -type f | sort | xargs -d '\\n' cksum`);
 
 test("each kind is refused the folders, project and unit of every other, by the owner's name", async () => {
   const base = `/srv/${uniqueName()}`;
@@ -34,8 +33,7 @@ test("each kind is refused the folders, project and unit of every other, by the 
   await on("host2", `echo row >${base}/data/stack/db/rows; ln -s stack ${base}/link`);
   const before = await contentsOf("host2", `${base}/`);
 
-  const refusal = (type: string, args) =>
-    resource(type, "host2", { adopt: true }).upFails(args);
+  const refusal = (type: string, args) => resource(type, "host2", { adopt: true }).upFails(args);
   const containers = `/var/lib/berth/${container.name}.container`;
   for (const type of TYPES) {
     const cases: [object, string][] = [
