@@ -1,4 +1,5 @@
-import { digestOf } from "../common/json";
+import { openOf } from "../common/history";
+import { digestOf, same } from "../common/json";
 import { currentOf, LEFT_UNFINISHED } from "../common/record";
 import type { Step } from "../common/step";
 import { endpointsOf, type Endpoint } from "../docker/endpoints";
@@ -14,10 +15,11 @@ import {
   readUnit,
   type UnitStatus,
 } from "../systemd/status";
+import type { UnitPlan } from "../systemd/unit-file";
 import { exitCodePath, fingerprintOf, privatePaths, type Revision } from "./record";
 import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
-import { isCompleted, isStarted } from "./unit";
+import { isCompleted, isStarted, renderUnit } from "./unit";
 
 function runningDrift(
   { record, directory }: Site,
@@ -34,6 +36,12 @@ function runningDrift(
     }
     // It may run either revision.
     if (running === undefined && isStarted(current.model)) return `its restart was cut short ${detail}`;
+  }
+  // A change of the unit alone, as any of a target is, shows in no fingerprint.
+  const open = openOf(record);
+  const planOf = ({ model, secrets }: Revision): UnitPlan => renderUnit(model, directory, secrets).plan;
+  if (open && current && !same(planOf(open), planOf(current)) && same(record.installed.at(-1), planOf(open))) {
+    return `${LEFT_UNFINISHED} (its unit file, ${ActiveState})`;
   }
   if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
   if (isActive(status) || isCompleted(current.model, status, directory)) return undefined;

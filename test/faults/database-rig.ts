@@ -61,7 +61,7 @@ export class DatabaseRig extends Rig {
   }
 
   protected async parts() {
-    const script = `docker exec ${this.name}-worker-1 printenv VERSION || echo down`;
+    const script = `docker exec ${this.name}-worker-1 sh -c 'echo $VERSION' || echo down`;
     const served = await this.app.get().catch(() => "down");
     const database = await this.app.get("/orders").then(Number, () => NaN);
     return [["compose", ...served.split(" "), await on(this.host, script), ...(database >= 0 ? [] : ["no database"])]];

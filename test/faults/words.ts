@@ -55,10 +55,7 @@ export function expectSameVerdict(
 ) {
   const members = Object.keys(statuses);
   const verdicts = (those: string[]) => [...new Set(those.map((member) => statuses[member].verdict))];
-  if (
-    code === 0 ||
-    !/error: .*(fail|error)|error occurred/i.test(output.replace(/error: update (failed|cancel+ed)/g, ""))
-  ) {
+  if (code === 0 || !/The release failed|Staging failed|passed its checks|release is complete/.test(output)) {
     return expect(verdicts(members)).toEqual(["finished"]);
   }
   const serving = endingOf(output, members);
