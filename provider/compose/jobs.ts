@@ -1,5 +1,4 @@
 // Which services wait for which jobs, and which jobs may fail.
-import { same } from "../common/json";
 import { currentOf } from "../common/record";
 import { contains } from "./layout";
 import type { Model, Service } from "./model";
@@ -52,21 +51,6 @@ export function failedJobsOf({ failedJobs = [] }: StackRecord, revision: Revisio
   return Object.keys(revision.model.services).filter((name) => failedJobs.includes(fingerprintOf(revision, name)));
 }
 
-/** Whether an upgrade to the revision goes back, after `berth rollback` or a `git revert`. */
-export function isOlder(revision: Revision, record: StackRecord): boolean {
-  const current = currentOf(record);
-  if (!current || revision.number === current.number) return false;
-  const kept = [current, record.finished ?? current, ...(record.earlier ?? [])];
-  const firstNumberOf = ({ model, images }: Revision): number =>
-    Math.min(
-      ...kept
-        .filter((each) => same([each.model, each.images], [model, images]))
-        .map(({ number, returned }) => returned?.to ?? number),
-    );
-  return revision.returned !== undefined || firstNumberOf(revision) < firstNumberOf(current);
-}
-
-/** An old migration refuses a newer schema, and must not keep the old version from serving. */
 export function jobsAllowedToFail(record: StackRecord, revision: Revision, isWayBack: boolean): string[] {
   const current = currentOf(record);
   const jobs = isWayBack ? [...revision.model.jobs, ...(current ? completedOf(record, current) : [])] : [];

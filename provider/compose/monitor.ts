@@ -1,5 +1,6 @@
 import { poll, withStatus, type Step } from "../common/step";
 import { abridged, lines, section } from "../common/text";
+import { describeFailedJob } from "../common/way-back";
 import { definePassesHealthcheck, hasLongInterval } from "../docker/healthcheck";
 import { defineProbe, readyWords, type Ready } from "../docker/readiness";
 import { sequence, sh } from "../host/script";
@@ -214,10 +215,8 @@ export class Monitor {
 
   async describeFailedJob({ label, state, reason, container }: Finding, step: Step): Promise<string> {
     const [logs = ""] = container ? await this.lastLogsOf([container], step) : [];
-    return (
-      `The job ${label} ${state === "waiting" ? "is still running" : reason}. That stops nothing, as it has passed before. ` +
-      `The data stays as the newer version left it.${section(`Last log lines of ${label}:`, logs)}`
-    );
+    const what = state === "waiting" ? "is still running" : reason;
+    return describeFailedJob(label, what) + section(`Last log lines of ${label}:`, logs);
   }
 
   /** Shows the containers that failed or were awaited; after a failed check, those that the release started. */

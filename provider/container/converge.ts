@@ -11,11 +11,12 @@ import { unitsOf } from "../systemd/schema";
 import type { UnitPlan } from "../systemd/unit-file";
 import { envOf } from "./command";
 import { controlScript } from "./control";
+import { hasEnded, jobsAfter } from "./jobs";
 import { dropPermissions } from "./permissions";
 import { exitCodePath, fingerprintOf, privatePaths, storeOf, type Revision, type UnitRecord } from "./record";
 import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
-import { isCompleted, isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
+import { isStarted, relatedUnits, renderUnit, type Rendered } from "./unit";
 
 export function renderRevision({ model, secrets }: Revision, directory: string): Rendered {
   return renderUnit(model, directory, secrets);
@@ -106,11 +107,11 @@ async function activeAmong({ host }: Site, units: readonly string[], step: Step)
   return units.length > 0 ? lines(await host.run("look at the dependants", script, step)) : [];
 }
 
-function needsStart({ record, directory }: Site, revision: Revision, status: UnitStatus, isEdited: boolean): boolean {
+function needsStart(site: Site, revision: Revision, status: UnitStatus, isEdited: boolean): boolean {
   const { model } = revision;
-  const { running, pending } = record;
+  const { running, pending } = site.record;
   const isCurrent = running === fingerprintOf(revision) && !isEdited;
-  if (!isActive(status)) return !(isCurrent && isCompleted(model, status, directory));
+  if (!isActive(status)) return !(isCurrent && hasEnded(site, revision, status));
   const runsWhatFailed =
     pending?.phase === "rolling-back" && pending.revisions.some((each) => fingerprintOf(each) === running);
   return (
@@ -142,6 +143,7 @@ export async function converge(site: Site, revision: Revision, isRollback: boole
     {
       installed: [...site.record.installed.filter((each) => !same(each, plan)), plan],
       dependants: [...new Set([...(site.record.dependants ?? []), ...dependants])],
+      jobs: jobsAfter(site, revision, isRollback, status),
       ...(starts && { running: undefined }),
     },
     step,

@@ -1,9 +1,12 @@
 import { poll, withStatus, type Step } from "../common/step";
 import { lines } from "../common/text";
+import { describeFailedJob } from "../common/way-back";
 import { definePassesHealthcheck } from "../docker/healthcheck";
 import { defineProbe, readyWords } from "../docker/readiness";
 import { sh } from "../host/script";
-import { isActive, isDown, readUnit, type UnitStatus } from "../systemd/status";
+import { stopAlone } from "../systemd/install";
+import { isActive, isDown, journalOf, readUnit, type UnitStatus } from "../systemd/status";
+import { mayFail } from "./jobs";
 import { exitCodePath } from "./record";
 import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
@@ -14,6 +17,7 @@ export class Monitor {
   status?: UnitStatus;
   private invocation?: string;
   private activeSince?: number;
+  private isExcused = false;
 
   constructor(
     private readonly site: Site,
@@ -31,6 +35,15 @@ export class Monitor {
     if (failed.length > 0) throw new Error(`${failed.join(", ")} has failed`);
     const awaited = having(/Job=\d|ActiveState=(de)?activating/);
     return awaited.length > 0 ? `waiting for ${awaited.join(", ")}` : undefined;
+  }
+
+  /** Stops the job too, as its restart policy might run it for ever. */
+  private async excuse(what: string, step: Step): Promise<undefined> {
+    if (this.isExcused || !this.isTouched) return;
+    this.isExcused = true;
+    const [{ host }, name] = [this.site, unitNameOf(this.model)];
+    await host.run(`stop ${name}`, stopAlone(name), step);
+    step.report.warn(describeFailedJob(this.model.name, what) + (await journalOf(host, name, "-1min", step)));
   }
 
   /** Says what is still awaited, or throws if the unit has failed. */
@@ -53,9 +66,9 @@ export class Monitor {
         : Result === "timeout"
           ? "was not ready within unit.startTimeoutSeconds"
           : undefined;
-      throw new Error(
-        `${model.name} ${cause ?? (isRestarted ? "crashed, and was restarted" : "did not start, or did not become ready")}`,
-      );
+      const what = cause ?? (isRestarted ? "crashed, and was restarted" : "did not start, or did not become ready");
+      if (!mayFail(site.record)) throw new Error(`${model.name} ${what}`);
+      return this.excuse(what, step);
     }
     if (!isActive(status) || exitCode) {
       return ActiveState === "inactive" ? "waiting for the units that it needs" : "waiting for ready";

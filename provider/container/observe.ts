@@ -16,18 +16,20 @@ import {
   type UnitStatus,
 } from "../systemd/status";
 import type { UnitPlan } from "../systemd/unit-file";
+import { hasEnded } from "./jobs";
 import { exitCodePath, fingerprintOf, privatePaths, type Revision } from "./record";
 import type { Site } from "./site";
 import { isGroup, type Model } from "./schema";
-import { isCompleted, isStarted, renderUnit } from "./unit";
+import { isStarted, renderUnit } from "./unit";
 
 function runningDrift(
-  { record, directory }: Site,
+  site: Site,
   current: Revision | undefined,
   status: UnitStatus,
   container: Inspected | undefined,
 ): string | undefined {
   const { ActiveState, SubState } = status.properties;
+  const { record, directory } = site;
   const { pending, running } = record;
   if (pending && (!current || running !== fingerprintOf(current))) {
     const detail = `(${container?.Config.Image ?? "no container"}, ${ActiveState})`;
@@ -44,7 +46,7 @@ function runningDrift(
     return `${LEFT_UNFINISHED} (its unit file, ${ActiveState})`;
   }
   if (!current || !isStarted(current.model)) return isDown(status) ? undefined : "started";
-  if (isActive(status) || isCompleted(current.model, status, directory)) return undefined;
+  if (isActive(status) || hasEnded(site, current, status)) return undefined;
   return ActiveState === "inactive" ? "stopped" : `${ActiveState} (${SubState})`;
 }
 

@@ -16,6 +16,8 @@ export interface UnitRecord extends HostRecord<Revision> {
   installed: UnitPlan[];
   /** The fingerprint of what Berth last started. */
   running?: string;
+  /** By fingerprint: the revisions that have run to their end, and those of them that have been gone back to. */
+  jobs?: Record<string, "passed" | "may fail">;
   /** Of the files beside the record that the unit needs. */
   filesDigest?: string;
   /** The new name of the container that an adopted unit had, for a rollback to give back. */

@@ -111,3 +111,22 @@ test("a job that is started again shows the output of that run alone", async () 
   await app.up(args("1"));
   expect(await app.upFails(args("2"))).toMatch(/Last log lines of job:\n {2}run 2\n/);
 });
+
+test("a job under systemd may fail on the way back, and not on the way there", async () => {
+  const name = uniqueName();
+  const unit = deployment("SystemdContainer", HOST, {
+    name,
+    restart: "on-failure",
+    watchSeconds: 60,
+    removeDataOnDestroy: true,
+  });
+  const migration = (version: number, rest = ":") =>
+    job(`touch /schema/${version}; [ $(ls /schema | tail -n 1) = ${version} ]; ${rest}`, {
+      volumes: [`${name}:/schema`],
+    });
+  await unit.up(migration(1));
+  expect(await unit.upFails(migration(2, "exit 3"))).toMatch(/exited with code 3[^]*The rollback succeeded/);
+  expect(unit.output).toContain(`The job ${name} `);
+  await unit.refresh();
+  expect([unit.state.drift, await unit.preview(migration(1))]).toEqual([undefined, []]);
+});
