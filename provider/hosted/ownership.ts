@@ -20,10 +20,13 @@ export type RealPath = (path: string) => string;
 
 export function claimsOf(footprint: Footprint): Claim[] {
   const { name, directory, dataDirectory, unit } = footprint;
+  // Deployments may share a data folder, each with mounts of its own in it.
+  const mounts =
+    dataDirectory === undefined ? [] : [...new Set(ownPathsOf(footprint))].filter((path) => path !== directory);
   const claims: (Omit<Claim, "value"> & { value?: string })[] = [
     { type: "name", property: nameKeyOf(footprint), value: name },
     { type: "folder", property: "directory", value: directory },
-    { type: "folder", property: "dataDirectory", value: dataDirectory },
+    ...mounts.map((value) => ({ type: "folder" as const, property: "dataDirectory", value })),
     { type: "unit", property: unit?.property ?? "", value: unit?.name },
   ];
   return claims.filter((claim): claim is Claim => claim.value !== undefined);
@@ -52,9 +55,7 @@ function nameConflict(wanted: Footprint, other: Neighbour, host: string): string
 }
 
 function folderConflict(folder: string, other: Neighbour, host: string, real: RealPath): string | undefined {
-  const theirs = [other.dataDirectory ?? [], ownPathsOf(other)]
-    .flat()
-    .find((path) => overlap(real(path), real(folder)));
+  const theirs = ownPathsOf(other).find((path) => overlap(real(path), real(folder)));
   if (theirs === undefined) return undefined;
   const relation = liesIn(real(theirs), real(folder)) ? "is inside" : "holds";
   const nested = real(theirs) === real(folder) ? "" : ` ${relation} ${theirs}, which`;

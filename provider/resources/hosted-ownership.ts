@@ -70,9 +70,8 @@ export function assertUnclaimed(application: Application, around: Neighbourhood,
       throw new Error(advice ? `${conflict} If that is this resource under an earlier name, ${advice}.` : conflict);
     }
   }
-  const { directory, dataDirectory } = wanted;
-  const folders = { directory: real(directory), dataDirectory: dataDirectory && real(dataDirectory) };
-  run.granted.push({ ...wanted, ...folders, machine, owner: urn });
+  const storage = wanted.storage.map((each) => ({ ...each, location: real(each.location) }));
+  run.granted.push({ ...wanted, directory: real(wanted.directory), storage, machine, owner: urn });
 }
 
 export async function assertUnclaimedOn(

@@ -45,18 +45,26 @@ test("each kind is refused the folders, project and unit of every other, by the 
   }
   const cases: [string, object, string][] = [
     ["SystemdContainer", { directory: `${base}/link` }, stack.urn],
-    ["SystemdContainer", { dataDirectory: `${base}/data/stack` }, stack.urn],
-    ["SystemdContainer", { dataDirectory: `${base}/data` }, stack.urn],
+    ["SystemdContainer", { dataDirectory: `${base}/data/stack`, volumes: ["./db:/db"] }, stack.urn],
+    ["SystemdContainer", { dataDirectory: `${base}/data`, volumes: ["./stack:/all"] }, stack.urn],
     ["SystemdContainer", { directory: containers.replace("container", "x"), name: container.name }, container.urn],
     ["SystemdContainer", { directory: `${base}/deep/a/b/c/target`, name: target.name }, target.urn],
     ["SystemdContainer", { unit: { name: stack.name } }, stack.urn],
     ["ComposeStack", { boot: { type: "systemd", name: `${container.name}_container` } }, container.urn],
     ["ComposeStack", { boot: { type: "lsb", name: `${container.name}_container` } }, container.urn],
-    ["ComposeStack", { dataDirectory: `${containers}/data` }, container.urn],
+    [
+      "ComposeStack",
+      { dataDirectory: `${containers}/data`, services: { app: idle({ volumes: ["./x:/x"] }) } },
+      container.urn,
+    ],
     ["ComposeStack", { directory: `${base}/data/stack/db/x` }, stack.urn],
     ["SwarmStack", { projectName: stack.name }, stack.urn],
     ["ComposeStack", { directory: "/var/lib/berth/environments.d/x" }, "belongs to test environments"],
-    ["SystemdContainer", { directory: `${base}/own`, dataDirectory: `${base}/own/store` }, "keeps its own files in"],
+    [
+      "SystemdContainer",
+      { directory: `${base}/own`, dataDirectory: `${base}/own/store`, volumes: ["./x:/x"] },
+      "keeps its own files in",
+    ],
   ];
   for (const [type, args, owner] of cases)
     expect([args, await refusal(type, args)]).toEqual([args, expect.stringContaining(owner)]);
@@ -77,8 +85,8 @@ test("each kind is refused the folders, project and unit of every other, by the 
 
 test("of two resources that one run deploys at the same time, one gets the folder", async () => {
   const dataDirectory = `/home/deploy/${uniqueName()}`;
-  const both = [dataDirectory, `${dataDirectory}/inner`].map((folder) =>
-    resource("ComposeStack", "deploy@host1", { dataDirectory: folder }),
+  const both = ["./db:/db", "./db/inner:/db"].map((mount) =>
+    resource("ComposeStack", "deploy@host1", { dataDirectory }, { volumes: [mount] }),
   );
   const run = new RunContext(both[0].folder);
   const results = await Promise.allSettled(both.map((each) => Object.assign(each, { sharedRun: run }).up({})));
@@ -86,6 +94,11 @@ test("of two resources that one run deploys at the same time, one gets the folde
   expect(results.flatMap((result) => (result.status === "rejected" ? [result.reason.message] : []))).toEqual([
     expect.stringContaining(`belongs to ${winner.urn}.`),
   ]);
+  const beside = resource("ComposeStack", "deploy@host1", { dataDirectory }, { volumes: ["./other:/db"] });
+  await beside.up({});
+  expect(await beside.upFails({ services: { app: idle({ volumes: ["./db:/db"] }) } })).toContain(
+    `belongs to ${winner.urn}.`,
+  );
 });
 
 test("two that share a folder already go on, and a destroy spares the other's files, folders and volumes", async () => {
