@@ -20,8 +20,6 @@ import { networkResets, Removals } from "./removals";
 import type { Site } from "./site";
 import { StartFirst } from "./start-first";
 
-export { onContainers };
-
 export interface Settings {
   readonly isRollback: boolean;
   readonly watchSeconds: number;
