@@ -13,7 +13,6 @@ import {
   type ProviderResource,
 } from "@pulumi/pulumi";
 import type { z } from "zod";
-import { digestOf, filterValues, mapValues } from "../../provider/common/json";
 import type { HostSpec } from "../../provider/host/schema";
 import type { sharedNetworkSchema, sharedVolumeSchema } from "../../provider/catalogue/components";
 import type { Inputs } from "../inputs";
@@ -48,14 +47,14 @@ const OVERRIDES = {
 
 function providerFor(name: string, type: string, host: Output<HostSpec>, parent: ComponentResource): ProviderResource {
   // They are stored empty whatever the environment, since a destroy runs no program.
-  const emptied = mapValues(OVERRIDES, () => host.apply(({ ssh }) => (ssh === undefined ? undefined : "")));
+  const empty = host.apply(({ ssh }) => (ssh === undefined ? undefined : ""));
   const settings = {
-    ...emptied,
+    ...Object.fromEntries(Object.keys(OVERRIDES).map((key) => [key, empty])),
     host: host.apply(urlOf) as Output<string>,
     sshOpts: host.apply((known) => sshOptionsOf(known, fromProgram)),
   };
   // A state that lacks one is updated only once that matters.
-  const ignoreChanges = Object.keys(filterValues(OVERRIDES, (variable) => !process.env[variable]));
+  const ignoreChanges = Object.entries(OVERRIDES).flatMap(([key, variable]) => (process.env[variable] ? [] : [key]));
   const { Provider } = peer("@pulumi/docker", type);
   return new Provider(name, settings, { parent, replaceOnChanges: ["host"], ignoreChanges });
 }
@@ -117,7 +116,9 @@ export class SharedNetwork extends Shared {
       // Docker reports these with additions of its own, such as a gateway, for which the provider would replace the
       // network. So the engine compares what the program gives, and the provider does not.
       const ignoreChanges = [...(own.ignoreChanges ?? []), "ipamConfigs", "options"];
-      const replacementTrigger = output({ subnet: subnet ?? "", driverOptions: driverOptions ?? {} }).apply(digestOf);
+      const replacementTrigger = output({ subnet: subnet ?? "", options: driverOptions ?? {} }).apply((known) =>
+        JSON.stringify([known.subnet, Object.entries(known.options ?? {}).sort()]),
+      );
       const { Network } = peer("@pulumi/docker", "SharedNetwork");
       return new Network(name, settings, { ...own, ignoreChanges, replacementTrigger }).name;
     });

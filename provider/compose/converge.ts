@@ -163,8 +163,9 @@ export class Converger {
     if (suspects.length === 0) return;
     const now = await site.containers(step);
     for (const { container, backend } of suspects) {
-      if (plan.actions.has(container.service) || !hasStaleAddress(container, backend, now, site.record.addresses))
+      if (plan.actions.has(container.service) || !hasStaleAddress(container, backend, now, site.record.addresses)) {
         continue;
+      }
       step.report.info(`${container.service} is restarted, as ${backend} has another address.`);
       plan.actions.set(container.service, "restart");
     }

@@ -127,8 +127,9 @@ export class DeferredFiles {
       );
     }
     this.waiting = planned.filter((mounts) => (answers[copied.indexOf(mounts)] ?? "copied") === "copied");
-    for (const path of copiedOf(this.waiting))
+    for (const path of copiedOf(this.waiting)) {
       await applyPermissions(this.site, this.revision, path, this.copyOf(path), step);
+    }
   }
 
   /** Places the files whose jobs have passed, with anything that those wrote to their copy. */

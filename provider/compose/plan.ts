@@ -31,8 +31,9 @@ function restartedWithAddress(model: Model, actions: Actions, repaired: readonly
   for (const name of wavesOf(model).flat()) {
     const service = model.services[name];
     if (!service || actions.has(name) || replicasOf(service) === 0) continue;
-    if (backendsOf(model, name).some(mayMove) || anchorsOf(service).some((anchor) => found.includes(anchor)))
+    if (backendsOf(model, name).some(mayMove) || anchorsOf(service).some((anchor) => found.includes(anchor))) {
       found.push(name);
+    }
   }
   return found;
 }

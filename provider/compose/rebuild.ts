@@ -50,8 +50,9 @@ export async function recollect(
 ): Promise<void> {
   const { directory, ledger } = site;
   const containers = await site.containers(step);
-  if (containers.length === 0 || containers.some(({ Config }) => Config.Labels?.[DIRECTORY_LABEL] !== directory))
+  if (containers.length === 0 || containers.some(({ Config }) => Config.Labels?.[DIRECTORY_LABEL] !== directory)) {
     return;
+  }
   const files = filesDirectoryOf(model, containers);
   ledger.dataDirectory = model.dataDirectory;
   if (files !== (model.dataDirectory ?? `${directory}/data`)) ledger.adoptedDirectory ??= files;

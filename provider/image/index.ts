@@ -2,8 +2,10 @@
 export { buildImage } from "./build";
 export { buildInScratch, useOwnBuilder } from "./builder";
 export { contextContents, readBuildContext, scanContextFolder, type BuildContext } from "./context";
+export { storedLogin } from "./logins";
 export { buildOnBases, obtainImage, type Need, type Obtained } from "./obtain";
-export { contentTag, REFERENCE, repositoryOf, TAG, withTag } from "./reference";
+export { contentTag, REFERENCE, registryOf, repositoryOf, TAG, withTag } from "./reference";
+export { Registry } from "./registry";
 export { holdingsOf, imageId, imageIds, removeUnusedImage, type Holdings, type Supplier } from "./store";
 export { pruneTags } from "./tags";
 export { shipImage } from "./ship";

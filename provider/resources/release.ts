@@ -69,8 +69,9 @@ export const release: Resource = {
     const parts = await pairParts(inputs, state as State | undefined, operation);
     checkForget(inputs, state as State | undefined, parts, operation.report);
     const actual = await all(parts, (part) => part.catchUp());
-    if (inputs.finish !== "rollback")
+    if (inputs.finish !== "rollback") {
       await all(parts.entries(), ([index, part]) => lookAhead(part, actual[index], parts));
+    }
     const entries = parts.flatMap((part, index) => {
       const entry = previewPart(part, actual[index], inputs);
       return entry ? [[part, entry] as const] : [];

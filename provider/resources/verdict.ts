@@ -41,7 +41,7 @@ export function isCommitted({ record }: Recollection, members: readonly Sighting
 
 export function verdictOf(seen: Recollection, members: readonly Sighting[]): Verdict {
   const { record, traces, parts } = seen;
-  if (!record)
+  if (!record) {
     return seen.isRollingBack
       ? "rollback failed"
       : isOpen(seen)
@@ -49,6 +49,7 @@ export function verdictOf(seen: Recollection, members: readonly Sighting[]): Ver
         : seen.phase === "held"
           ? "held"
           : "finished";
+  }
   const { pending, held, finished, setback } = record;
   if (!pending || pending.phase === "finishing") {
     return setback ?? (held ? "held" : finished ? "finished" : "not deployed");
@@ -82,8 +83,9 @@ function servingOnHost(seen: Recollection, record: NonNullable<Recollection["rec
   const [current, open, troubles] = [currentOf(record), openOf(record), abridged(troublesOf(seen))];
   if (!current) return troubles ? `no revision is finished, and this is left: ${troubles}` : "nothing serves";
   const left = abridged(leftUnfinished(seen));
-  if (open && left)
+  if (open && left) {
     return `revision ${open.number} is unfinished, and stands in for revision ${current.number}: ${left}`;
+  }
   if (troubles) return `revision ${current.number} is deployed, but does not serve as it should: ${troubles}`;
   return current.returned
     ? `revision ${current.returned.to} serves again, as revision ${current.number}`

@@ -73,7 +73,7 @@ test.each(BOTH_HOSTS)(
     await expectServing("v3 welcome", 3);
 
     // Version 4 changes it too, and its migration fails.
-    const { "migrate-1": _, ...servers } = await project.containers();
+    const servers = await project.containers("");
     checkOut(4, "goodbye");
     expect(await project.upFails()).toMatch(/migrate exited with code 1[^]*NotNullViolation[^]*serves again\./);
     expect(await project.containers()).toMatchObject(servers);
