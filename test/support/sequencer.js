@@ -3,6 +3,7 @@ const { default: Sequencer } = require("@jest/test-sequencer");
 
 const LONGEST = [
   ...["e2e/faults", "extended/swarm", "extended/reboot", "e2e/released", "extended/fleets", "e2e/systemd-container"],
+  ...["e2e/database-app", "extended/database-app", "e2e/verdict", "e2e/permissions", "e2e/staging"],
   ...["e2e/release", "e2e/package", "e2e/swarm", "e2e/no-downtime", "extended/recovery", "extended/members"],
   ...["extended/operations", "extended/pipelines", "extended/test-command", "e2e/many-hosts", "simulated/contract"],
 ];
