@@ -64,7 +64,9 @@ test("only what changed restarts; a hold is rolled back or finished; a crash sho
   await app.up(args("v3"));
   expect([app.state.phase, await tasks()]).toEqual(["finished", held]);
 
-  expect(await app.upFails(args("v4", {}, { command: ["sh", "-c", "echo no database; exit 3"] }))).toMatch(
+  // Without a healthcheck, and with no watch, it could pass in the moment before it ends.
+  const crashing = { command: ["sh", "-c", "echo no database; exit 3"], healthcheck: healthcheck("false") };
+  expect(await app.upFails(args("v4", {}, crashing))).toMatch(
     /: web on host9 exited with code 3[^]*Last log lines of web on host9:\s+no database[^]*The rollback succeeded/,
   );
   expect([await served(port), (await tasks()).db]).toEqual(["v3", db]);
