@@ -180,7 +180,9 @@ test.each(["common", "newer"])(
       for (const fault of (error as InputError).faults) {
         const path = fault.path.at(-1) === "type" ? fault.path.slice(0, -1) : fault.path;
         const [parent, key] = [valueAt(model, path.slice(0, -1)), path.at(-1)];
-        if (path.length > 2 && parent) Array.isArray(parent) ? (parent[key] = undefined) : delete parent[key];
+        if (path.length <= 2 || !parent) continue;
+        if (Array.isArray(parent)) parent[key] = undefined;
+        else delete parent[key];
       }
     }
     const kept = JSON.parse(JSON.stringify(model), (_, value) =>

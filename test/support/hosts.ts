@@ -90,7 +90,7 @@ let portsTaken = 0;
 
 /** Workers have ranges of their own, and each test's containers go when it ends. */
 export function freePort() {
-  return Number(process.env.TEST_FIRST_PORT ?? 20_000) + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
+  return 20_000 + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
 }
 
 /** On a new connection each time: a kept one would lead to a container that is gone. */

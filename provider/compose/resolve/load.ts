@@ -135,8 +135,9 @@ export async function loadProject(
     return reader.read(sources.mirror, started.length > 0 ? [config, [...config, "--", ...started]] : [config]);
   };
   const reading = await read("json").catch(async (error: unknown) => {
-    if (!(error instanceof InputError) || ![...sources.mirror.values()].some((text) => text.includes("ssh")))
+    if (!(error instanceof InputError) || ![...sources.mirror.values()].some((text) => text.includes("ssh"))) {
       throw error;
+    }
     const keyed = [...new Set(withSshKeys((await read("yaml")).documents))];
     if (keyed.length === 0) throw error;
     const built = keyed.filter((name) => !(name in images));

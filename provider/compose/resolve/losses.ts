@@ -81,9 +81,9 @@ export function checkLosses(
     faults.push(...withSshKeys([document]).flatMap((name) => (replaced.includes(name) ? [] : [sshFault(name)])));
     for (const { path, file, isData } of remotePaths(document)) {
       if (path[2] === "build" && replaced.includes(String(path[1]))) continue;
-      if (!isData)
+      if (!isData) {
         faults.push({ path, reason: `${file} ${REMOTE} Copy that project into yours, and include the copy.` });
-      else warnings.add(`${formatPath(path)}: ${file} ${REMOTE} Each of its commits starts with an empty folder.`);
+      } else warnings.add(`${formatPath(path)}: ${file} ${REMOTE} Each of its commits starts with an empty folder.`);
     }
     for (const [name, { triggers }] of entriesAt(document, "jobs")) {
       if (asList(asProperties(triggers).schedule).length > 0) {
@@ -99,7 +99,8 @@ export function checkLosses(
       warnings.add(`${formatPath(path)} has no effect: the Compose that reads your files drops it. Upgrade Compose.`);
     }
   }
-  if (faults.length > 0)
+  if (faults.length > 0) {
     throw new InputError([...new Map(faults.map((each) => [formatPath(each.path), each])).values()]);
+  }
   for (const warning of warnings) report.warn(warning);
 }
