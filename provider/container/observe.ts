@@ -36,8 +36,10 @@ function runningDrift(
     if (!current || pending.revisions.some((each) => fingerprintOf(each) === running)) {
       return `${LEFT_UNFINISHED} ${detail}`;
     }
-    // It may run either revision.
-    if (running === undefined && isStarted(current.model)) return `its restart was cut short ${detail}`;
+    // It may run either revision. A target runs nothing of its own.
+    if (running === undefined && isStarted(current.model) && !isGroup(current.model)) {
+      return `its restart was cut short ${detail}`;
+    }
   }
   // A change of the unit alone, as any of a target is, shows in no fingerprint.
   const open = openOf(record);
