@@ -1,5 +1,6 @@
 import { messageOf } from "../common/errors";
 import { BOOKKEEPING, delayed, during, poll, type Step } from "../common/step";
+import { isOlder } from "../common/way-back";
 import { isAwaited, wavesOf } from "../compose";
 import { sequence, sh, type Script } from "../host/script";
 import { DEFINE_API, putSpec } from "./api";
@@ -58,15 +59,15 @@ export class Converger {
     this.monitor = new Monitor(site, Object.keys(revision.model.services), this.changing, watchSeconds, cluster);
   }
 
-  /** The revision has run before, so its jobs have done their work. An old migration may refuse a newer schema. */
-  private isWayBack(isRollback: boolean): boolean {
+  /** The old version must serve at once, and its jobs have done their work before. */
+  private isUrgent(isRollback: boolean): boolean {
     return isRollback || this.revision.returned !== undefined;
   }
 
   /** In a rollback, a part that fails does not keep the later services down; its error comes at the end. */
   async run(isRollback: boolean, step: Step): Promise<void> {
     const failures: unknown[] = [];
-    if (this.isWayBack(isRollback)) this.monitor.excuseJobs();
+    if (isRollback || isOlder(this.revision, this.site.record)) this.monitor.excuseJobs();
     const attempt = (work: Promise<void>): Promise<unknown> =>
       isRollback ? work.catch((error: unknown) => failures.push(error)) : work;
     await attempt(removeServices(this.site, this.plan.remove, step));
@@ -88,7 +89,7 @@ export class Converger {
         ([name, { condition }]) => this.changing.includes(name) || (!isRollback && isAwaited(model, name, condition)),
       )
       .map(([name]) => name)
-      .filter((name) => !(this.isWayBack(isRollback) && isJob(model, name)));
+      .filter((name) => !(this.isUrgent(isRollback) && isJob(model, name)));
     if (awaited.length > 0) await this.monitor.waitFor(awaited, step);
   }
 

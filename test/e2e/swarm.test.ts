@@ -34,6 +34,10 @@ test("an old migration that refuses the newer schema blocks no way back, and a o
   const rollback = await project.berth("rollback", "--yes", "--stack=accept");
   expect(rollback).toMatchObject({ code: 0, output: expect.stringMatching(warning) });
   expect(await served(port, ["host6"])).toEqual(["v1"]);
+
+  await program(2).up();
+  expect(await program(1).up()).toMatch(warning);
+  expect(await served(port, ["host6"])).toEqual(["v1"]);
   await project.destroy();
 });
 
