@@ -5,6 +5,7 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { removePaths } from "../docker/as-root";
 import { releaseImages } from "../docker/keep";
+import { notesOf } from "../docker/permissions";
 import { removeOthers } from "../host/files";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
@@ -91,7 +92,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
   const { layout } = site;
   const script = sh`
     rm -f ${[layout.path("compose.yaml"), layout.path("secrets.sh"), layout.path("record.json")]}
-    rm -rf ${`${layout.directory}/permissions`}
+    rm -rf ${notesOf(layout.directory)}
     ${removeCopies(site)}
     rmdir ${layout.directory} 2>/dev/null || :`;
   await site.host.run("remove the stack's record", script, step);

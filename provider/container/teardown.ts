@@ -6,6 +6,7 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { DIRECTORY_LABEL } from "../docker/inspected";
 import { releaseImages } from "../docker/keep";
+import { notesOf } from "../docker/permissions";
 import { sequence, sh } from "../host/script";
 import { pruneStore, removeBroughtImages, type DataRemoval, type Sieve } from "../hosted/teardown";
 import { dataDirectoryOf, dataSourcesOf } from "./command";
@@ -51,7 +52,7 @@ export async function forget(site: Site, step: Step): Promise<void> {
   const files = ["env", "control.sh", "files", "exit-code", "unit.json"].map((name) => `${site.directory}/${name}`);
   await site.host.run(
     "remove the record",
-    sh`rm -rf ${`${site.directory}/permissions`}; rm -f ${files}; rmdir ${site.directory} 2>/dev/null || :`,
+    sh`rm -rf ${notesOf(site.directory)}; rm -f ${files}; rmdir ${site.directory} 2>/dev/null || :`,
     step,
   );
   site.isRecorded = false;

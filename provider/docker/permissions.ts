@@ -109,7 +109,7 @@ const UNSET_FUNCTIONS = sh`${NOTE_FUNCTIONS}
   }`;
 
 export function notesOf(directory: string): string {
-  return `${directory}/permissions`;
+  return `${directory}/permissions-1`;
 }
 
 function noteOf(directory: string, { path }: Place): string {

@@ -12,7 +12,7 @@ import { renameAdvice } from "./hosted-renames";
 import type { Operation } from "./resource";
 
 /** Berth empties these in a deployment's folder. */
-const MANAGED_FOLDERS = ["store", "secrets", "incoming", "files", "job-files", "permissions"];
+const MANAGED_FOLDERS = ["store", "secrets", "incoming", "files", "job-files", "permissions-1"];
 
 export interface Application {
   readonly wanted: Footprint;
