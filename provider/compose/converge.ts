@@ -119,8 +119,10 @@ export class Converger {
       this.isUrgent ? [] : this.containers,
     );
     await this.files.prepare(mounts, step);
+    await this.writeProject(labelled(revision, this.site.record, plan.kept), step);
     await attempt(settings.placeFiles(this.files.paths));
-    await this.writeProject(failures.length === 0, step);
+    // A container that lacks the revision's files must not pass for one of that revision.
+    if (failures.length > 0) await this.writeProject(revision.model, step);
     await attempt(this.removals.run(this.passed, this.preparation, step));
     for (const wave of wavesOf(order)) {
       await attempt(this.findStaleAddresses(wave, step));
@@ -139,11 +141,9 @@ export class Converger {
     if (failures.length > 0) throw failures[0];
   }
 
-  /** A container gets the revision's label only where it also gets the revision's files. */
-  private async writeProject(hasFiles: boolean, step: Step): Promise<void> {
-    const { revision, site, plan } = this;
-    if (hasFiles) this.written = labelled(revision, site.record, plan.kept);
-    await this.commands.writeProject(this.written, this.files.paths.length > 0 ? sh`:` : removeCopies(site), step);
+  private writeProject(model: Model, step: Step): Promise<void> {
+    this.written = model;
+    return this.commands.writeProject(model, this.files.paths.length > 0 ? sh`:` : removeCopies(this.site), step);
   }
 
   /** Has those services of the wave restarted that may hold an address which a dependency has lost. */
