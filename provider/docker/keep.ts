@@ -4,7 +4,7 @@ import type { HostRecord, Numbered } from "../common/record";
 import type { Step } from "../common/step";
 import type { Host } from "../host/host";
 import { sequence, sh, type Script } from "../host/script";
-import { imageIds, pruneTags } from "../image";
+import { imageIds, listImages, pruneTags } from "../image";
 
 const KEEP_REPOSITORY = "berth-keep";
 
@@ -25,7 +25,7 @@ export function releaseImages(owner: string, ids: readonly string[]): Script {
   const kept = ids.map((id) => keepTag(owner, id));
   const pattern = `${owner.replaceAll(".", "\\.")}-[0-9a-f]\\{12\\}`;
   return sh`
-    for tag in $(docker image ls --format '{{.Tag}}' ${KEEP_REPOSITORY} | grep -x -e ${pattern}); do
+    for tag in $( ${listImages(["--format={{.Tag}}", `${KEEP_REPOSITORY}:${owner}-*`])} | grep -x -e ${pattern}); do
       case ${` ${kept.join(" ")} `} in *" $tag "*) ;; *) docker image rm ${KEEP_REPOSITORY}":$tag" >/dev/null 2>&1 || : ;; esac
     done`;
 }

@@ -8,6 +8,7 @@ import { DIRECTORY_LABEL } from "../docker/inspected";
 import { releaseImages } from "../docker/keep";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
+import { listImages } from "../image";
 import { isKept, type Claim, type Found, type Grounds } from "./grounds";
 import { BUILT_REPOSITORY, ENVIRONMENT_LABEL } from "./isolate";
 
@@ -45,7 +46,7 @@ export async function tearDown(
       [ -z "$ids" ] || docker volume rm $ids
     }
     { remove 2>/dev/null || { sleep 2; remove; }; } >/dev/null
-    for image in $(docker image ls --format '{{.Repository}}:{{.Tag}}' ${`${BUILT_REPOSITORY}:${name}.*`}); do
+    for image in $( ${listImages(["--format={{.Repository}}:{{.Tag}}", `${BUILT_REPOSITORY}:${name}.*`])} ); do
       docker image rm "$image" >/dev/null 2>&1 || :
     done
     ${releaseImages(name, [])}

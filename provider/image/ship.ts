@@ -6,6 +6,7 @@ import { formatBytes, lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sh } from "../host/script";
 import { manifestOf, readBlob, type Inspected } from "./manifest";
+import { listImages } from "./store";
 import { thinned, type Thinning } from "./thin-archive";
 
 const LAYERS = "{{.Id}}{{range .RootFS.Layers}} {{.}}{{end}}";
@@ -29,7 +30,7 @@ async function inspect(host: Host, image: string, step: Step): Promise<{ isConta
 async function thinningOf(reference: string, from: Host, to: Host, step: Step): Promise<Thinning | undefined> {
   const listing = sh`
     ${PRINT_STORE}
-    docker image ls --quiet --no-trunc | uniq | xargs docker image inspect --format ${LAYERS} 2>/dev/null || :`;
+    ${listImages(["--quiet", "--no-trunc"])} | uniq | xargs docker image inspect --format ${LAYERS} 2>/dev/null || :`;
   const [source, listed] = await Promise.all([
     inspect(from, reference, step),
     to.run("list the images", listing, step),

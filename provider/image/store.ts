@@ -23,6 +23,14 @@ export interface Holdings {
 
 const FOUND = "{{.Id}} {{.Os}}/{{.Architecture}}";
 
+/** Runs `docker image ls`. With the containerd store, that fails if one of the images is removed meanwhile. */
+export function listImages(options: readonly string[]): Script {
+  return sh`(
+    for attempt in 1 2 3 4; do if listed=$(docker image ls ${options} 2>/dev/null); then echo "$listed"; exit; fi; done
+    docker image ls ${options}
+  )`;
+}
+
 /** Prints a line for each. Only Docker's own "no such image" counts as missing. */
 function inspecting(unique: readonly string[]): Script {
   return sh`

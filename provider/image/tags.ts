@@ -4,7 +4,7 @@ import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import type { Host } from "../host/host";
 import { sequence, sh } from "../host/script";
-import { imageIds, removeUnusedImage } from "./store";
+import { imageIds, listImages, removeUnusedImage } from "./store";
 
 const CLAIMS = "berth-claim";
 
@@ -43,7 +43,7 @@ export async function dropClaims(
   const own = claimant === undefined ? [] : names.map((name) => claimOn(name, claimant));
   const script = sh`
     ${own.length > 0 ? sh`docker image rm -- ${own} >/dev/null 2>&1 || :` : sh`:`}
-    docker image ls --format '{{.Repository}}:{{.Tag}}' ${CLAIMS}`;
+    ${listImages(["--format={{.Repository}}:{{.Tag}}", CLAIMS])}`;
   const others = lines(await host.run("list the images", script, step)).filter((claim) => !own.includes(claim));
   return names.filter((name) => others.some((claim) => claim.startsWith(claimOn(name, ""))));
 }

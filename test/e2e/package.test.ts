@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { listImages } from "../../provider/image/store";
 import { ROOT } from "../support/folder";
 import { freePort, get, hostSpec, on, required } from "../support/hosts";
 import { js, Project, web } from "../support/project";
@@ -75,7 +76,7 @@ test("the demo deploys, upgrades and rolls back the sample shop on a reachable D
   expect(output.match(/^shop v\d, visit \d$/gm)).toEqual(["shop v1, visit 1", "shop v2, visit 2", "shop v2, visit 3"]);
   const left = await on(
     "host2",
-    "docker ps --all; docker volume ls; docker network ls; docker images; ls /var/lib/berth",
+    `docker ps --all; docker volume ls; docker network ls; ${listImages([]).source}; ls /var/lib/berth`,
   );
   expect(left).not.toMatch(/berth-demo|shop\/app/);
 });

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { listImages } from "../../provider/image/store";
 import { CLEAN_ENV, ROOT, tempFolder } from "./folder";
 import { hostSpec, on, start } from "./hosts";
 import { uniqueName } from "./units";
@@ -31,7 +32,7 @@ export class Checkout {
   /** All that the host has under the stack's name. */
   async left() {
     const script = `docker ps --all --format '{{.Names}}'; docker network ls --format '{{.Name}}'; docker volume ls -q
-      docker images --format '{{.Repository}}:{{.Tag}}'; cd ~/.local/state/berth/environments.d 2>/dev/null && ls -A . .claims || :`;
+      ${listImages(["--format={{.Repository}}:{{.Tag}}"]).source}; cd ~/.local/state/berth/environments.d 2>/dev/null && ls -A . .claims || :`;
     return (await on(this.ssh, script)).split("\n").filter((line) => line.includes(this.name));
   }
 }

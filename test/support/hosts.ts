@@ -1,6 +1,7 @@
 import { spawn, type SpawnOptions } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { appendFileSync, statSync } from "node:fs";
 import { request } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -86,11 +87,12 @@ export function freeLeakedPorts(host: string) {
 
 export const addressOf = (host: string) => `10.77.0.${10 + Number(host.replace(/.*host/, ""))}`;
 
-let portsTaken = 0;
-
-/** Workers have ranges of their own, and each test's containers go when it ends. */
+/** Workers have ranges of their own. The count goes on from file to file, as a failed test may have left its port taken. */
 export function freePort() {
-  return 20_000 + Number(process.env.JEST_WORKER_ID) * 1000 + portsTaken++;
+  const worker = Number(process.env.JEST_WORKER_ID);
+  const counter = join(dirname(SSH_CONFIG), `ports-${worker}`);
+  appendFileSync(counter, ".");
+  return 20_000 + worker * 1000 + (statSync(counter).size % 1000);
 }
 
 /** On a new connection each time: a kept one would lead to a container that is gone. */
