@@ -97,20 +97,26 @@ function makeWay(site: Site, from: Model, to: Revision | undefined): Script {
     .filter(
       ([name, service]) => to && standsAlone(to.model, name) && !networks.some(([key]) => service.networks?.[key]),
     )
-    .map(([name]) => `${name}/${to ? fingerprintLabelOf(to, name, site.record) : ""}`);
+    .map(([name, service]) => `${name}/${to ? fingerprintLabelOf(to, name, site.record) : ""}=${replicasOf(service)}`);
   const halfRemoved = HALF_REMOVED.map((status) => `--filter=status=${status}`);
   return sh`
 dead=$(${listing(site, "{{.ID}}", halfRemoved)}) || exit
 rows=$(${listing(site, `${ROW}/{{.Names}}`)}) || exit
-# An earlier try, or the deployer's own rollback, may have brought some back.
-restored=
-if [ ! -e "$undo/without-files" ]; then
-  running=$(${listing(site, `${ROW}/{{.Label "${FINGERPRINT_LABEL}"}}`, ["--filter=status=running", ...WELL])}) || exit
-  for row in $running; do ! has ${labels.join(" ")} "\${row#*/}" || restored="$restored \${row%%/*}"; done
-fi
+running=$(${listing(site, `${ROW}/{{.Label "${FINGERPRINT_LABEL}"}}`, ["--filter=status=running", ...WELL])}) || exit
 good= bad= recreated= restarted=
 for row in $rows; do
-  if { has ${approved.join(" ")} "$row" || has "$restored" "\${row%%/*}"; } && ! has_any "\${row%%/*}" "$dead"; then good="$good $row"; else bad="$bad $row"; fi
+  if has ${approved.join(" ")} "$row" && ! has_any "\${row%%/*}" "$dead"; then good="$good $row"; fi
+done
+# An earlier try, or the deployer's own rollback, may have brought some back. A replica too many has the same label.
+is_restored() {
+  [ ! -e "$undo/without-files" ] || return
+  for wanted in ${labels}; do
+    ! has_any "\${1%%/*}/\${wanted%=*}" "$running" || [ $(ids_in "$good" "\${wanted%%/*}" | wc -l) -ge "\${wanted#*=}" ] || return 0
+  done
+  return 1
+}
+for row in $rows; do
+  has "$good" "$row" || if is_restored "$row"; then good="$good $row"; else bad="$bad $row"; fi
 done
 on stop $(ids_in "$bad" '*')
 left=
