@@ -102,5 +102,5 @@ test("Deployments behind Rancher 2 are held, and rolled back in a later up", asy
 test("the Rancher example runs with one command", async () => {
   const { output, code } = await start("npm", ["run", "example:rancher"], { cwd: ROOT, env: CLEAN_ENV }).done;
   expect({ code, output }).toMatchObject({ code: 0, output: expect.stringContaining("The rollback succeeded") });
-  expect(output.match(/(?<=^api serves ).*/gm)).toEqual(["shop/app:1.0", "shop/app:1.1", "shop/app:1.1"]);
+  expect(output.match(/(?<=^api answers with ).*/gm)).toEqual(["shop/app:1.0", "shop/app:1.1", "shop/app:1.1"]);
 });

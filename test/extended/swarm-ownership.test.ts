@@ -15,7 +15,11 @@ test("a swarm's stack has its name and folder to itself, warns of its volumes, a
   await app.up(args("data"));
   await exec("host30", "db", "echo row >/data/rows");
   const rival = deployment("ComposeStack", "host30", { services: { app: idle() }, adopt: true });
-  for (const claim of [{ projectName: name }, { directory }, { dataDirectory: "/home/deploy" }]) {
+  for (const claim of [
+    { projectName: name },
+    { directory },
+    { dataDirectory: "/home/deploy", services: { app: idle({ volumes: ["./a:/a"] }) } },
+  ]) {
     expect(await rival.upFails(claim)).toContain(`belongs to ${app.urn}`);
   }
 
