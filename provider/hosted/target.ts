@@ -13,6 +13,8 @@ type Change<Revision extends Numbered> = Partial<HostRecord<Revision>>;
 
 export abstract class HostedTarget<Revision extends Numbered> implements Target {
   protected staged?: Revision;
+  /** An upgrade that failed before it was recorded. Its rollback puts it into the history. */
+  private unrecorded?: Revision;
   protected abstract readonly site: Pick<
     RecordedSite<HostRecord<Revision>>,
     "record" | "isRecorded" | "undone" | "lock" | "save" | "arm" | "disarm"
@@ -60,9 +62,11 @@ export abstract class HostedTarget<Revision extends Numbered> implements Target 
   async upgrade(step: Step, release: string): Promise<void> {
     const { site } = this;
     const revision = (this.staged = stamped(site.record, this.revision, release, this.wanted.origin));
+    this.unrecorded = revision;
     const own = await this.beginning(release, step);
     const armed = await this.armed(revision, currentOf(site.record), step);
     await site.save({ ...transitions.upgrade(site.record, revision), ...own, ...armed }, step);
+    this.unrecorded = undefined;
     await this.converge(revision, false, step);
   }
 
@@ -124,7 +128,9 @@ export abstract class HostedTarget<Revision extends Numbered> implements Target 
     const { site } = this;
     if (!site.isRecorded) return site.disarm(step);
     if (site.undone?.isComplete) step.report.info("The host has undone the upgrade by itself.");
-    await site.save(transitions.rollBack(site.record), step);
+    const begun = this.unrecorded && transitions.upgrade(site.record, this.unrecorded);
+    await site.save(transitions.rollBack({ ...site.record, ...begun }), step);
+    this.unrecorded = undefined;
     await this.converge(currentOf(site.record), true, step);
     // Until here, a rollback that fails is the host's to try again.
     if (site.record.undo !== undefined) await site.save({ undo: undefined }, step);
