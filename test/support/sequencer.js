@@ -2,10 +2,13 @@
 const { default: Sequencer } = require("@jest/test-sequencer");
 
 const LONGEST = [
-  ...["e2e/faults", "extended/swarm", "extended/reboot", "e2e/released", "extended/fleets", "e2e/systemd-container"],
-  ...["e2e/database-app", "extended/database-app", "e2e/verdict", "e2e/permissions", "e2e/staging"],
-  ...["e2e/release", "e2e/package", "e2e/swarm", "e2e/no-downtime", "extended/recovery", "extended/members"],
-  ...["extended/operations", "extended/pipelines", "extended/test-command", "e2e/many-hosts", "simulated/contract"],
+  ...["extended/swarm", "e2e/faults", "extended/reboot", "e2e/dependants"],
+  ...["e2e/database-app", "e2e/systemd-container", "e2e/released", "e2e/release"],
+  ...["e2e/verdict", "extended/fleets", "e2e/staging", "e2e/ownership"],
+  ...["e2e/swarm", "e2e/boot", "e2e/shipping", "e2e/permissions"],
+  ...["e2e/abandoned-data", "extended/database-app", "e2e/no-downtime", "e2e/compose-files"],
+  ...["extended/test-library", "e2e/package", "e2e/jobs", "e2e/mounts"],
+  ...["extended/members", "extended/start-first"],
 ];
 
 function rankOf({ path }) {
