@@ -23,6 +23,8 @@ export interface Standing {
  * host before taking it, and every method can be repeated after a crash.
  */
 export interface Target {
+  /** This run's upgrade has not come to its first change, so there is nothing to roll back. */
+  readonly isUntouched?: boolean;
   inspect(step: Step): Promise<Standing>;
   /** Pulls, builds, transfers and validates; touches nothing that runs. Says whether the revision is a new one. */
   stage(step: Step): Promise<boolean>;

@@ -13,7 +13,8 @@ type Change<Revision extends Numbered> = Partial<HostRecord<Revision>>;
 
 export abstract class HostedTarget<Revision extends Numbered> implements Target {
   protected staged?: Revision;
-  /** An upgrade that failed before it was recorded. Its rollback puts it into the history. */
+  isUntouched = true;
+  /** An upgrade whose record may not have been written. Its rollback puts it into the history. */
   private unrecorded?: Revision;
   protected abstract readonly site: Pick<
     RecordedSite<HostRecord<Revision>>,
@@ -62,9 +63,10 @@ export abstract class HostedTarget<Revision extends Numbered> implements Target 
   async upgrade(step: Step, release: string): Promise<void> {
     const { site } = this;
     const revision = (this.staged = stamped(site.record, this.revision, release, this.wanted.origin));
-    this.unrecorded = revision;
     const own = await this.beginning(release, step);
     const armed = await this.armed(revision, currentOf(site.record), step);
+    this.isUntouched = false;
+    this.unrecorded = revision;
     await site.save({ ...transitions.upgrade(site.record, revision), ...own, ...armed }, step);
     this.unrecorded = undefined;
     await this.converge(revision, false, step);

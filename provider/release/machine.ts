@@ -232,7 +232,7 @@ export class Release {
   }
 
   private async fail(error: unknown, rollout: Rollout): Promise<never> {
-    const { begun } = rollout;
+    const begun = rollout.begun.filter(({ target }) => !target.isUntouched);
     const { settings, isReturn } = this.context;
     const subject = isReturn ? "The return to the earlier revision" : "The release";
     const failure = `${subject} failed: ${messageOf(error)}${await rollout.diagnose()}`;
