@@ -1,9 +1,9 @@
 // Decides what must wait until the jobs of an upgrade have passed, so that a failed one has changed nothing that runs.
 import { filterValues, same } from "../common/json";
-import { liesIn } from "../docker/permission-schema";
+import { liesIn, overlaps } from "../docker/permission-schema";
 import type { Container } from "./containers";
 import { ancestorsOf, COMPLETED, jobsAwaitedBy } from "./jobs";
-import { overlaps, relativePathsOf, type Model, type PathUse } from "./model";
+import { relativePathsOf, type Model, type PathUse } from "./model";
 import { claimantsOf, type Actions, type Convergence } from "./plan";
 
 /** Mounts that overlap, and that stay as they are until `jobs` have passed. */

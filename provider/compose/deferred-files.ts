@@ -3,12 +3,13 @@ import { digestOf, mapValues } from "../common/json";
 import type { Step } from "../common/step";
 import { lines } from "../common/text";
 import { asRoot, removePaths } from "../docker/as-root";
+import { overlaps } from "../docker/permission-schema";
 import { PATH_FUNCTIONS } from "../docker/permissions";
 import { sequence, sh, type Script } from "../host/script";
 import type { Container } from "./containers";
 import { pathsOf, usesOf, type DeferredMounts } from "./deferral";
 import { applyPermissions } from "./files";
-import { overlaps, type Model } from "./model";
+import type { Model } from "./model";
 import type { Revision } from "./record";
 import type { Site } from "./site";
 

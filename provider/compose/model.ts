@@ -1,6 +1,6 @@
 // A Compose project after Compose has resolved it: the same on every machine, and with every Compose version.
 import { digestOf, filterValues, omit, same, type Properties } from "../common/json";
-import { liesIn, type Permissions } from "../docker/permission-schema";
+import { overlaps, type Permissions } from "../docker/permission-schema";
 import type { Ready } from "../docker/readiness";
 import type { Boot } from "./boot/schema";
 
@@ -163,10 +163,6 @@ export function relativePathsOf(model: Pick<Model, "volumes" | "configs">, servi
     ].map((path) => ({ path, writable: false, required: true })),
   ];
   return uses.filter((use): use is PathUse => use.path !== undefined && isRelative(use.path));
-}
-
-export function overlaps(a: string, b: string): boolean {
-  return liesIn(a, b) || liesIn(b, a);
 }
 
 /** The volumes and host paths that services can write to, and that another project could reach by the same name. */

@@ -35,6 +35,10 @@ export function liesIn(outer: string, inner: string): boolean {
   return below.startsWith(above) && !/^(\.\.)?\//.test(below.slice(above.length));
 }
 
+export function overlaps(a: string, b: string): boolean {
+  return liesIn(a, b) || liesIn(b, a);
+}
+
 /** `trees` and `stated` have paths of one kind. A mode that is stated for a folder answers for all in it. */
 export function warnOfWidening(
   trees: Record<string, Tree>,

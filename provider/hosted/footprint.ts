@@ -1,5 +1,4 @@
 // What a deployment takes up on its host, in the same terms for every kind.
-import { liesIn } from "../docker/permission-schema";
 
 export type Kind = "compose" | "swarm" | "container" | "target";
 
@@ -51,10 +50,6 @@ export function nameKeyOf(footprint: Pick<Footprint, "kind">): string {
 
 export function isSameKindAndName(a: Pick<Footprint, "kind" | "name">, b: Pick<Footprint, "kind" | "name">): boolean {
   return a.kind === b.kind && a.name === b.name;
-}
-
-export function overlap(a: string, b: string): boolean {
-  return liesIn(a, b) || liesIn(b, a);
 }
 
 /** Its own folder, and its relative mounts. Those of an adopted project lie elsewhere, and `.` may be a whole home folder. */

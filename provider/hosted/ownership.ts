@@ -1,6 +1,6 @@
 // Decides whether a deployment may have a folder, a project's name or a unit, and what its removal must spare.
-import { liesIn } from "../docker/permission-schema";
-import { hasProject, isSameKindAndName, nameKeyOf, overlap, ownPathsOf, subjectOf } from "./footprint";
+import { liesIn, overlaps } from "../docker/permission-schema";
+import { hasProject, isSameKindAndName, nameKeyOf, ownPathsOf, subjectOf } from "./footprint";
 import type { Footprint, Storage } from "./footprint";
 
 /** A deployment that is on the host already. */
@@ -55,7 +55,7 @@ function nameConflict(wanted: Footprint, other: Neighbour, host: string): string
 }
 
 function folderConflict(folder: string, other: Neighbour, host: string, real: RealPath): string | undefined {
-  const theirs = ownPathsOf(other).find((path) => overlap(real(path), real(folder)));
+  const theirs = ownPathsOf(other).find((path) => overlaps(real(path), real(folder)));
   if (theirs === undefined) return undefined;
   const relation = liesIn(real(theirs), real(folder)) ? "is inside" : "holds";
   const nested = real(theirs) === real(folder) ? "" : ` ${relation} ${theirs}, which`;
@@ -94,7 +94,7 @@ export function userOf(
   return neighbours.find((other) =>
     type === "volume"
       ? other.storage.some((each) => each.type === type && each.location === location)
-      : ownPathsOf(other).some((path) => overlap(real(path), real(location))) ||
+      : ownPathsOf(other).some((path) => overlaps(real(path), real(location))) ||
         pathsOf(other).some((path) => liesIn(real(location), real(path))),
   );
 }
